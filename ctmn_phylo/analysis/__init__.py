@@ -1,0 +1,1 @@
+"""What a fitted model says: mutation scores, ancestors and checks."""

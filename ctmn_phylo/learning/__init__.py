@@ -1,0 +1,1 @@
+"""Estimators: EM on trajectories and on trees, and the contact screen."""

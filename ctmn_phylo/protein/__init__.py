@@ -1,0 +1,1 @@
+"""Amino acids, rate matrices, alignments, structures and the protein model."""

@@ -1,0 +1,1 @@
+"""What every layer stands on: errors, messages, compilation, random streams and threads."""

@@ -1,0 +1,1 @@
+"""Trajectories, equilibrium draws and evolution down a tree."""

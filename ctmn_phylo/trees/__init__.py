@@ -1,0 +1,1 @@
+"""Trees as arrays, and the bridge to ete3."""
