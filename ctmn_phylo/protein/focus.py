@@ -15,6 +15,12 @@ RANGE = re.compile(r"/([0-9]{1,9})-([0-9]{1,9})(?:_[0-9]+)?$")
 """The end of ``NAME/start-end``, with the suffix that a repeated name gets."""
 
 
+def first_position(name: str) -> int:
+    """The position of the first residue of a row: `start` if it is named ``NAME/start-end``, else 1."""
+    named_range = RANGE.search(name)
+    return int(named_range[1]) if named_range else 1
+
+
 def with_focus(alignment: Alignment, row: int, *, offsets: Ints | None = None) -> Alignment:
     """The alignment without the columns where `row` has a gap, numbered along that row.
 
@@ -38,9 +44,7 @@ def with_focus(alignment: Alignment, row: int, *, offsets: Ints | None = None) -
         dropped = counted(alignment.n_sites - n_sites, "column")
         notify(f"Left out {dropped} where the focus {quoted(name)} has a gap, keeping {n_sites:,}.")
         codes = codes.compress(kept, axis=1)
-    positions = np.arange(n_sites) if offsets is None else offsets
-    named_range = RANGE.search(name)
-    positions = positions + (int(named_range[1]) if named_range else 1)
-    if named_range and positions[-1] > int(named_range[2]):
+    positions = first_position(name) + (np.arange(n_sites) if offsets is None else offsets)
+    if (named_range := RANGE.search(name)) and positions[-1] > int(named_range[2]):
         notify(f"The focus {quoted(name)} has more residues than its name says; positions run to {positions[-1]}.")
     return Alignment(alignment.names, codes, positions, row)
