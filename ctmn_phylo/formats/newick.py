@@ -3,7 +3,7 @@
 import math
 import re
 from array import array
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from ctmn_phylo.formats.limits import MAX_NODES, check_tree_size
 from ctmn_phylo.formats.text import line_at
@@ -27,6 +27,7 @@ _NODE = re.compile(
 _COUNTS_LINE = re.compile(r"[\d\s]*(?=\()")  # PAML and PHYLIP put the numbers of tips and trees first.
 _TREE_END = re.compile(rf"{COMMENT}|(?<=[(,)])\s*(?:{QUOTED})|(;)")
 _NEEDS_QUOTES = re.compile(r"""[\s(),:;\[\]'"]""")
+_PIECES_PER_PART = 50_000
 
 
 def parse_newick(text: str, source: str) -> Tree:
@@ -78,20 +79,34 @@ def parse_tree_at(text: str, start: int, source: str, translation: Mapping[str, 
 
 def format_newick(tree: Tree) -> str:
     """The tree as one line of Newick that ends in ``;`` and a line end, with lengths at full precision."""
-    parents, lengths, is_tip = tree.parents.tolist(), tree.branch_lengths.tolist(), tree.is_tip.tolist()
-    names = [quote(name) for name in tree.names] if _NEEDS_QUOTES.search("".join(tree.names)) else tree.names
-    parents.append(-1)  # After the last tip, every open node closes.
+    return "".join(iter_newick(tree))
+
+
+def iter_newick(tree: Tree) -> Iterator[str]:
+    """The text of `format_newick` in parts, so that a large tree is never held as text."""
+    parents, lengths, is_tip = tree.parents.data, tree.branch_lengths.data, tree.is_tip.data
+    last = tree.n_nodes - 1
+    endings: list[str] = []  # What follows the closing bracket of each open node.
+    open_nodes = [-1]
     pieces = []
-    for node in range(tree.n_nodes):
-        if not is_tip[node]:
+    for node, name in enumerate(tree.names):
+        ending = f"{quote(name)}:{lengths[node]!r}" if node else f"{quote(name)};\n"
+        if is_tip[node]:
+            pieces.append(ending)
+            next_parent = parents[node + 1] if node < last else -1
+            while open_nodes[-1] != next_parent:
+                open_nodes.pop()
+                pieces.append(")" + endings.pop())
+            if node < last:
+                pieces.append(",")
+        else:
             pieces.append("(")
-            continue
-        ended, following = node, parents[node + 1]
-        while parents[ended] != following:
-            pieces.append(f"{names[ended]}:{lengths[ended]!r})")
-            ended = parents[ended]
-        pieces.append(f"{names[ended]}:{lengths[ended]!r}," if ended else f"{names[0]};\n")
-    return "".join(pieces)
+            open_nodes.append(node)
+            endings.append(ending)
+        if len(pieces) > _PIECES_PER_PART:
+            yield "".join(pieces)
+            pieces.clear()
+    yield "".join(pieces)
 
 
 def quote(name: str, special: re.Pattern[str] = _NEEDS_QUOTES) -> str:

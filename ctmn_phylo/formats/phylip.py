@@ -20,8 +20,17 @@ class _Reading(NamedTuple):
     """What one layout makes of the lines: as many rows as it could start, and the lines it took."""
 
     names: list[str]
-    rows: list[str]
+    pieces: list[list[str]]
     n_lines: int
+
+    @property
+    def rows(self) -> list[str]:
+        return ["".join(row) for row in self.pieces]
+
+    @property
+    def merit(self) -> tuple[bool, int]:
+        """Lengths can add up under the wrong layout too, but its rows then break at different columns."""
+        return len({tuple(map(len, row)) for row in self.pieces}) == 1, self.n_lines
 
 
 def parse_phylip(text: str, source: str) -> Records:
@@ -33,8 +42,9 @@ def parse_phylip(text: str, source: str) -> Records:
         raise InputError(f"{source} holds no sequences: its first line gives {n_rows} rows of {n_columns} columns.")
     check_alignment_size(n_rows, n_columns, source)
     lines = [line for line in text[header.end() :].split("\n") if line.strip()]
-    names, rows, n_lines = _choose_reading(lines, n_rows, n_columns, options, source)
-    if rest := lines[n_lines:]:
+    reading = _choose_reading(lines, n_rows, n_columns, options, source)
+    names, rows = reading.names, reading.rows
+    if rest := lines[reading.n_lines :]:
         notify(
             f"{source}: ignored {counted(len(rest), 'line')} after the {counted(n_rows, 'row')} that the first line "
             f"announces, from {quoted(rest[0].strip())}."
@@ -55,10 +65,10 @@ def _choose_reading(lines: list[str], n_rows: int, n_columns: int, options: str,
     for rule in (_relaxed_name, _paml_name, _strict_name):
         readings = [layout(lines, n_rows, n_columns, rule) for layout in layouts]
         fitting = [reading for reading in readings if sound_rows(reading) == n_rows]
-        if len(fitting) == 2 and fitting[0] != fitting[1] and fitting[0].n_lines == fitting[1].n_lines:
+        if len(fitting) == 2 and fitting[0] != fitting[1] and fitting[0].merit == fitting[1].merit:
             raise InputError(f"{source} can be read as interleaved or as sequential. Add I or S to its first line.")
         if fitting:
-            return max(fitting, key=lambda reading: reading.n_lines)
+            return max(fitting, key=lambda reading: reading.merit)
         tried += readings
     best = max(tried, key=sound_rows)
     odd = next(((name, row) for name, row in zip(best.names, best.rows, strict=True) if len(row) != n_columns), None)
@@ -99,7 +109,7 @@ def _sequential(lines: list[str], n_rows: int, n_columns: int, rule: _NameRule) 
             pieces.append(_letters(lines[taken]))
             length, taken = length + len(pieces[-1]), taken + 1
         names.append(name)
-        rows.append("".join(pieces))
+        rows.append(pieces)
     return _Reading(names, rows, taken)
 
 
@@ -115,4 +125,4 @@ def _interleaved(lines: list[str], n_rows: int, n_columns: int, rule: _NameRule)
         for row, line in zip(pieces, block, strict=False):
             row.append(_letters(line))
         length, taken = length + len(pieces[0][-1]), taken + len(block)
-    return _Reading(names, ["".join(row) for row in pieces], taken)
+    return _Reading(names, pieces, taken)

@@ -28,8 +28,8 @@ class Table:
     Attributes
     ----------
     source : str
-    header : tuple of str
-        In lower case, with ``_`` for spaces. Empty if no line holds an expected name; every line is then a row.
+    titles : tuple of str
+        The header's cells as written. Empty if no line holds an expected name; every line is then a row.
     rows : list of list of str
         Each at least as long as the header.
     lines : list of int
@@ -37,12 +37,17 @@ class Table:
     """
 
     source: str
-    header: tuple[str, ...]
+    titles: tuple[str, ...]
     rows: list[list[str]]
     lines: list[int]
 
     def __repr__(self) -> str:
         return f"Table({self.source!r}, {len(self.rows)} rows)"
+
+    @property
+    def header(self) -> tuple[str, ...]:
+        """The titles in lower case, with ``_`` for spaces."""
+        return tuple(map(_header_name, self.titles))
 
     def place(self, row: int) -> str:
         """The file and line of a row, to begin a message."""
@@ -170,11 +175,12 @@ def _find_header(sample: list[tuple[int, str]], expected: set[str]) -> tuple[int
     best, best_merit = None, (0, False, False, 0)
     for index, line in sample if expected else ():
         for delimiter in _DELIMITERS:
-            names = [_header_name(cell) for cell in _split(line.lstrip("# "), delimiter)]
+            titles = [_restored(cell.strip()) for cell in _split(line.lstrip("# "), delimiter)]
+            names = [_header_name(title) for title in titles]
             # A title or comment can hold an expected word too, but seldom as a cell of its own.
             merit = (len(expected.intersection(names)), delimiter != " ", line[0] != "#", sum(map(bool, names)))
             if merit[0] and merit > best_merit:
-                best, best_merit = (index, delimiter, names), merit
+                best, best_merit = (index, delimiter, titles), merit
     if best is not None and best[1] == " ":
         below = [line for index, line in sample if index > best[0] and not line.lstrip().startswith("#")]
         if below and len(_split(below[0], " ")) not in (len(best[2]), len(best[2]) + 1):

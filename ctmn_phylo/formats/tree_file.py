@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from ctmn_phylo.formats.newick import COMMENT, QUOTED, format_newick, parse_newick, parse_tree_at, unquote
+from ctmn_phylo.formats.newick import COMMENT, QUOTED, iter_newick, parse_newick, parse_tree_at, unquote
 from ctmn_phylo.formats.nexus import Command, arguments, is_nexus, iter_commands
 from ctmn_phylo.formats.output import atomic_file
 from ctmn_phylo.formats.text import PathLike, line_at, read_text
@@ -27,7 +27,8 @@ def read_tree(path: PathLike) -> Tree:
 def write_tree(tree: Tree, path: PathLike, *, inputs: Iterable[object] = ()) -> None:
     """Write a tree as Newick, atomically."""
     with atomic_file(path, inputs=inputs) as stream:
-        stream.write(format_newick(tree).encode())
+        for part in iter_newick(tree):
+            stream.write(part.encode(errors="replace"))
 
 
 def _parse_nexus(text: str, source: str) -> Tree:

@@ -58,7 +58,7 @@ def as_tree(tree: Any) -> Tree:
 
 
 def _entries(alignment: Any) -> list[tuple[str, str, str]]:
-    """The name, title and sequence of each row. Biopython's types are known by their attributes, to spare its import."""
+    """Each row's name, title and sequence. Biopython's types are known by their attributes, to spare its import."""
     if isinstance(alignment, Mapping):
         return [(str(name), str(name), _letters(row, name)) for name, row in alignment.items()]
     if hasattr(alignment, "coordinates"):  # Bio.Align.Alignment keeps its sequences without their gaps.
