@@ -1,0 +1,1 @@
+"""The exact sampler of histories on a tree, given what was observed at its nodes."""

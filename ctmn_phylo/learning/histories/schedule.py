@@ -1,0 +1,61 @@
+"""Visiting sites on several threads with the same result as on one.
+
+Resampling a site rewrites the odds of its neighbours' proposals, so two sites conflict when they are at most two
+contacts apart. Threads take sites in one fixed order, and wait only for earlier sites that conflict with theirs.
+"""
+
+import threading
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ctmn_phylo.network.pairwise import Neighbours
+from ctmn_phylo.runtime.threads import thread_map
+
+
+class Schedule:
+    """An order of the sites that keeps conflicting ones far apart."""
+
+    def __init__(self, neighbours: Neighbours) -> None:
+        n_sites = len(neighbours.starts) - 1
+        near = [
+            {site, *sites.tolist()} for site, sites in enumerate(np.split(neighbours.sites, neighbours.starts[1:-1]))
+        ]
+        self._near = near
+        self.order: list[int] = []
+        # The crowded sites go first, while there are still many to set between them.
+        last_conflict = -np.diff(neighbours.starts) - 1.0
+        for turn in range(n_sites):
+            site = int(last_conflict.argmin())
+            self.order.append(site)
+            conflicts = list(set().union(*(near[other] for other in near[site])))
+            last_conflict[conflicts] = np.maximum(last_conflict[conflicts], turn)
+            last_conflict[site] = np.inf
+
+    def run(self, visit: Callable[[int, int], None], sites: Sequence[int], threads: int) -> None:
+        """Call ``visit(site, thread)`` for each site."""
+        if threads == 1:
+            for site in sites:
+                visit(site, 0)
+            return
+        waiting, taken, changed = list(reversed(sites)), [], threading.Condition()
+
+        def must_wait(site: int) -> bool:
+            return any(not self._near[site].isdisjoint(self._near[other]) for other in taken[: taken.index(site)])
+
+        def work(thread: int) -> None:
+            while True:
+                with changed:
+                    if not waiting:
+                        return
+                    taken.append(site := waiting.pop())
+                    while must_wait(site):
+                        changed.wait()
+                try:
+                    visit(site, thread)
+                finally:
+                    with changed:
+                        taken.remove(site)
+                        changed.notify_all()
+
+        thread_map(work, range(threads), threads)
