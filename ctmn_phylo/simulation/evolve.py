@@ -28,8 +28,7 @@ MAX_CANDIDATES = 1e12
 
 # A block's cost is counted in candidates, one of which takes about as long as writing this many cells.
 _CELLS_PER_CANDIDATE = 16
-_SMALLEST_BLOCK, _LARGEST_BLOCK = 50_000, 1_000_000
-_BLOCKS_PER_THREAD = 24
+_SMALLEST_BLOCK, _LARGEST_BLOCK = 30_000, 1_000_000
 _NO_HISTORY = empty_history(0)
 
 
@@ -86,10 +85,10 @@ class Descent:
         parents, lengths = np.ascontiguousarray(tree.parents, np.int64), np.array(tree.branch_lengths, np.float64)
         lengths[0] = 0.0
         candidates = _draw_candidates(rate, lengths, seed)
-        self.spans = _cut_blocks(candidates, network.n_sites, threads)
+        self._spans = _cut_blocks(candidates, network.n_sites, threads)
 
         trunk_rows = np.full(tree.n_nodes, -1)
-        _mark_trunk(parents, np.array([start for start, _ in self.spans]), trunk_rows)
+        _mark_trunk(parents, np.array([start for start, _ in self._spans]), trunk_rows)
         trunk_nodes = np.flatnonzero(trunk_rows == 0)
         trunk_rows[trunk_nodes] = np.arange(len(trunk_nodes))
         self._branches = Branches(parents, lengths, candidates, trunk_rows, np.zeros(tree.n_nodes, np.int64))
@@ -98,23 +97,22 @@ class Descent:
         self._run(trunk_nodes, self._trunk, False, _NO_HISTORY)
         self._counted = False
 
-    def block(self, span: tuple[int, int], out: States | None = None) -> States:
-        """The sequences of the nodes in one of `spans`. Threads may call this at once."""
-        states = np.empty((span[1] - span[0], self._trunk.shape[1]), np.uint8) if out is None else out
-        self._run(np.arange(*span), states, True, _NO_HISTORY)
-        return states
+    def blocks(self) -> Iterator[tuple[int, States]]:
+        """The sequences of all nodes in preorder, some at a time, each block with the number of its first node."""
+        yield from map_ahead(lambda span: (span[0], self._block(span)), self._spans, self._threads)
+        self._counted = True
 
     def states(self) -> States:
         """The sequences of all nodes, of shape (nodes, sites)."""
         states = _allocate_states(len(self._branches.parents), self._trunk.shape[1])
-        for _ in map_ahead(lambda span: self.block(span, states[slice(*span)]), self.spans, self._threads):
+        for _ in map_ahead(lambda span: self._block(span, states[slice(*span)]), self._spans, self._threads):
             pass
         self._counted = True
         return states
 
     def history_blocks(self) -> Iterator[History]:
         """The history, block by block."""
-        return map_ahead(self._block_history, self.spans, self._threads)
+        return map_ahead(self._block_history, self._spans, self._threads)
 
     def history(self) -> History:
         """The whole history."""
@@ -124,9 +122,14 @@ class Descent:
         _require_history_memory(2 * size)
         return History(*map(np.concatenate, zip(*self.history_blocks(), strict=True)))
 
+    def _block(self, span: tuple[int, int], out: States | None = None) -> States:
+        states = np.empty((span[1] - span[0], self._trunk.shape[1]), np.uint8) if out is None else out
+        self._run(np.arange(*span), states, True, _NO_HISTORY)
+        return states
+
     def _block_history(self, span: tuple[int, int]) -> History:
         # Kernels cannot grow an array, so a first pass counts the substitutions and a second repeats them.
-        states = np.empty((span[1] - span[0], self._trunk.shape[1]), np.uint8) if self._counted else self.block(span)
+        states = np.empty((span[1] - span[0], self._trunk.shape[1]), np.uint8) if self._counted else self._block(span)
         size = int(self._branches.substitutions[slice(*span)].sum())
         _require_history_memory(size)
         history = empty_history(size)
@@ -165,10 +168,14 @@ def _draw_candidates(rate: float, lengths: Floats, seed: int) -> Ints:
 
 
 def _cut_blocks(candidates: Ints, n_sites: int, threads: int) -> list[tuple[int, int]]:
+    """Blocks that shrink towards the end: they are few, so the trunk is small, and yet threads finish together."""
     cost = np.cumsum(candidates + (n_sites // _CELLS_PER_CANDIDATE + 4))
-    size = int(np.clip(cost[-1] // (threads * _BLOCKS_PER_THREAD), _SMALLEST_BLOCK, _LARGEST_BLOCK))
-    cuts = np.searchsorted(cost, np.arange(size, cost[-1], size))
-    return list(pairwise(sorted({0, *cuts.tolist(), len(cost)})))
+    cuts, spent = [0], 0
+    while cuts[-1] < len(cost):
+        size = min(max((int(cost[-1]) - spent) // (2 * threads), _SMALLEST_BLOCK), _LARGEST_BLOCK)
+        cuts.append(min(int(cost.searchsorted(spent + size)) + 1, len(cost)))
+        spent = int(cost[cuts[-1] - 1])
+    return list(pairwise(cuts))
 
 
 @kernel

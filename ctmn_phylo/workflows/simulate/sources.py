@@ -1,0 +1,97 @@
+"""The model and the tree of a simulation."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ctmn_phylo.analysis.fit import Fit
+from ctmn_phylo.formats.fit_folder import load_fit
+from ctmn_phylo.protein.matrices import MATRIX_NAMES
+from ctmn_phylo.protein.model import Model
+from ctmn_phylo.runtime.checks import checked_number
+from ctmn_phylo.runtime.errors import InputError
+from ctmn_phylo.runtime.messages import notify
+from ctmn_phylo.simulation.equilibrium import Equilibrium
+from ctmn_phylo.simulation.random_network import DEFAULT_COUPLING
+from ctmn_phylo.simulation.replicates import with_selection
+from ctmn_phylo.trees.edit import name_all_nodes
+from ctmn_phylo.trees.random import random_tree
+from ctmn_phylo.trees.tree import Tree
+from ctmn_phylo.workflows.inputs import as_tree
+from ctmn_phylo.workflows.make_model import measure_time_scale, plain_model, random_model
+from ctmn_phylo.workflows.models import load_model
+
+DEFAULT_TIPS = 100
+
+
+def refuse_unused(reason: str, **options: object) -> None:
+    """Raise `InputError` for the first of these options that was given, since it would have no effect."""
+    for name, value in options.items():
+        if value is not None and value is not False:
+            raise InputError(f"{name} {reason}; leave it out.")
+
+
+def built_in_name(model: object) -> str | None:
+    """The model's name, if it is "random" or that of a matrix. A file called the same is written ``./lg``."""
+    return model.lower() if isinstance(model, str) and model.lower() in ("random", *MATRIX_NAMES) else None
+
+
+def open_model(
+    model: Any, length: int | None, structure: Any, chain: str | None, coupling: float | None, seed: int, threads: int
+) -> tuple[Model, Fit | None]:
+    """The model, and the fit that it belongs to if there is one."""
+    name = built_in_name(model)
+    if name == "random":
+        strength = DEFAULT_COUPLING if coupling is None else coupling
+        return random_model(
+            length, structure=structure, chain=chain, coupling=strength, seed=seed, threads=threads
+        ), None
+    refuse_unused("applies only to the model 'random'", structure=structure, chain=chain, coupling=coupling)
+    is_path = isinstance(model, str | os.PathLike)
+    if name is None and is_path and not Path(model).exists():
+        raise InputError(
+            f"The model {model} is no file or fit folder, and not one of {', '.join(MATRIX_NAMES)}, random."
+        )
+    if name is not None or (length is not None and is_path and _is_matrix_file(Path(model))):
+        if length is None:
+            raise InputError(f"The model {model!r} needs the number of sites; give a length.")
+        return plain_model(model, length), None
+    refuse_unused("is set by this model", length=length)
+    source = load_fit(model) if is_path and Path(model).is_dir() else model
+    return load_model(source), source if isinstance(source, Fit) else None
+
+
+def _is_matrix_file(path: Path) -> bool:
+    return path.is_file() and path.suffix.lower() in (".dat", ".paml")
+
+
+def apply_selection(model: Model, selection: float, threads: int) -> tuple[Model, Equilibrium]:
+    """The model with its log-fitness scaled and its time scale measured again, and its equilibrium."""
+    if checked_number("selection", selection, 0, 100) == 1:
+        return model, Equilibrium(model.network, threads)
+    equilibrium = Equilibrium(with_selection(model.network, selection), threads)
+    time_scale, provenance = measure_time_scale(equilibrium), model.provenance | {"selection": float(selection)}
+    return replace(model, network=equilibrium.network, time_scale=time_scale, provenance=provenance), equilibrium
+
+
+def choose_tree(
+    fit: Fit | None, tree: Any, tips: int | None, imitate: bool, shape: str | None, mean_branch: float | None, seed: int
+) -> Tree:
+    """The tree to simulate on, with a name on every node."""
+    if imitate and fit is None:
+        raise InputError("imitate needs a family's tree, root and gaps; give a fit folder as the model.")
+    if tree is not None:
+        refuse_unused("applies only to a random tree", shape=shape, mean_branch=mean_branch)
+        return name_all_nodes(as_tree(tree))
+    if tips is None and fit is not None:
+        refuse_unused("applies only to a random tree (give tips)", shape=shape, mean_branch=mean_branch)
+        if not imitate:
+            notify("No tree was given, so the fit's tree is used.")
+        return fit.tree
+    if tips is None:
+        notify(f"No tree was given, so a random one with {DEFAULT_TIPS} tips is used.")
+    mean_branch = 0.1 if mean_branch is None else checked_number("mean_branch", mean_branch, 0, 1e100)
+    return random_tree(
+        DEFAULT_TIPS if tips is None else tips, shape=shape or "yule", mean_branch=mean_branch, seed=seed
+    )
