@@ -1,6 +1,5 @@
 """adabmDCA's text: lines ``J i j a b value`` and ``h i a value``, with states as letters or, formerly, numbers."""
 
-import os
 import re
 from collections.abc import Iterable
 from itertools import islice
@@ -9,6 +8,7 @@ from typing import IO
 import numpy as np
 
 from ctmn_phylo.formats.potts import Potts, amino_acid_parameters, in_alphabet, require_memory_for_pairs
+from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS
 from ctmn_phylo.runtime.arrays import Floats, Ints
@@ -36,7 +36,7 @@ def looks_like_adabmdca(first_line: str) -> bool:
     return re.match(r"\s*(J\s+\d+\s+\d+\s+\S+|h\s+\d+)\s+\S+\s+\S+\s*$", first_line) is not None
 
 
-def parse_adabmdca(lines: Iterable[str], source: str | os.PathLike) -> Potts:
+def parse_adabmdca(lines: Iterable[str], source: PathLike) -> Potts:
     """The model in the lines of an adabmDCA file. Couplings that it leaves out are 0; repeated ones add up."""
     blocks: dict[int, Floats] = {}
     site_fields: dict[int, Floats] = {}
@@ -79,7 +79,7 @@ def _parse(lines: list[str], kind: str) -> Entries:
     return table["sites"], states.reshape(table["sites"].shape), table["value"]
 
 
-def _bad_line(batch: list[str], first_number: int, source: str | os.PathLike) -> InputError:
+def _bad_line(batch: list[str], first_number: int, source: PathLike) -> InputError:
     start, stop = 0, len(batch)
     while stop - start > 1:
         middle = (start + stop) // 2
@@ -94,7 +94,7 @@ def _bad_line(batch: list[str], first_number: int, source: str | os.PathLike) ->
     )
 
 
-def _add_couplings(blocks: dict[int, Floats], entries: Entries, source: str | os.PathLike) -> None:
+def _add_couplings(blocks: dict[int, Floats], entries: Entries, source: PathLike) -> None:
     sites, states, values = entries
     states = np.where(sites[:, :1] < sites[:, 1:], states, states[:, ::-1])
     keys, block_of = np.unique(sites.min(axis=1) << _SITE_BITS | sites.max(axis=1), return_inverse=True)
@@ -105,7 +105,7 @@ def _add_couplings(blocks: dict[int, Floats], entries: Entries, source: str | os
         blocks[key] = blocks.get(key, 0.0) + block
 
 
-def _field_table(site_fields: dict[int, Floats], sites: range, source: str | os.PathLike) -> Floats:
+def _field_table(site_fields: dict[int, Floats], sites: range, source: PathLike) -> Floats:
     for site in sites:
         if site not in site_fields or np.isnan(site_fields[site][1:]).any():
             raise InputError(

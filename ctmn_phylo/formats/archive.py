@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
+from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.memory import require_memory
 
@@ -66,7 +67,7 @@ def _entry(name: str) -> zipfile.ZipInfo:
 
 
 def unpack_archive(
-    content: bytes, source: str | os.PathLike, kind: str, version: int
+    content: bytes, source: PathLike, kind: str, version: int
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The header and the read-only arrays of a stored file of this kind, up to this version."""
     with refusing_damage(source, kind), zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -101,7 +102,7 @@ def stamp(kind: str, version: int) -> dict[str, Any]:
     return {"format": f"ctmn-phylo {kind}", "format_version": version}
 
 
-def check_stamp(header: object, source: str | os.PathLike, kind: str, version: int) -> None:
+def check_stamp(header: object, source: PathLike, kind: str, version: int) -> None:
     """Refuse JSON that is not of this kind, or is of a later version."""
     entries = header if isinstance(header, dict) else {}
     found_format, found_version = entries.get("format"), entries.get("format_version")
@@ -115,7 +116,7 @@ def check_stamp(header: object, source: str | os.PathLike, kind: str, version: i
 
 
 @contextmanager
-def refusing_damage(source: str | os.PathLike, kind: str) -> Iterator[None]:
+def refusing_damage(source: PathLike, kind: str) -> Iterator[None]:
     """Turn whatever goes wrong while taking a stored file apart into one `InputError` that names the file."""
     try:
         yield

@@ -3,7 +3,6 @@
 Fields have 20 states and couplings 21, the last being the gap.
 """
 
-import os
 import re
 from collections.abc import Iterable, Iterator
 from typing import IO, Any
@@ -13,6 +12,7 @@ import numpy as np
 from ctmn_phylo.formats.archive import refusing_damage
 from ctmn_phylo.formats.paml import PAML_ORDER
 from ctmn_phylo.formats.potts import Potts, amino_acid_parameters, dense_rows, in_alphabet, require_memory_for_pairs
+from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.protein.alphabet import N_AMINO_ACIDS
 from ctmn_phylo.runtime.arrays import Floats
@@ -39,7 +39,7 @@ def looks_like_raw(first_line: str) -> bool:
     return len(words) == N_AMINO_ACIDS and all(re.fullmatch(r"[-+.0-9eE]+|-?nan|-?inf", word) for word in words)
 
 
-def parse_braw(content: bytes, source: str | os.PathLike) -> Potts:
+def parse_braw(content: bytes, source: PathLike) -> Potts:
     """The model in the bytes of a ``.braw`` file. Pairs that it leaves out are not coupled."""
     import msgpack
 
@@ -65,7 +65,7 @@ def _block_as_array(entries: dict[str, Any]) -> dict[str, Any]:
     return entries
 
 
-def parse_raw(lines: Iterable[str], source: str | os.PathLike) -> Potts:
+def parse_raw(lines: Iterable[str], source: PathLike) -> Potts:
     """The model in the lines of a ``.raw`` file."""
     sections = _sections(lines, source)
     _, start, rows = next(sections)
@@ -86,7 +86,7 @@ def parse_raw(lines: Iterable[str], source: str | os.PathLike) -> Potts:
     return _potts(fields, blocks, source)
 
 
-def _sections(lines: Iterable[str], source: str | os.PathLike) -> Iterator[tuple[tuple[int, int], int, list[str]]]:
+def _sections(lines: Iterable[str], source: PathLike) -> Iterator[tuple[tuple[int, int], int, list[str]]]:
     """The pair, first line number and rows of each block of numbers. The first block, the fields, has no pair."""
     pair, start = (-1, -1), 1
     rows: list[str] = []
@@ -110,7 +110,7 @@ def _numbers(rows: list[str], shape: tuple[int, int], place: str) -> Floats:
     raise InputError(f"{place}: expected {shape[0]} lines of {shape[1]} numbers. The file is truncated or damaged.")
 
 
-def _potts(fields: Floats, blocks: Blocks, source: str | os.PathLike) -> Potts:
+def _potts(fields: Floats, blocks: Blocks, source: PathLike) -> Potts:
     if len(fields) == 0:
         raise InputError(f"{source} is a model of no sites.")
     for first, second in blocks:

@@ -5,7 +5,6 @@
 """
 
 import json
-import os
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -23,9 +22,9 @@ from ctmn_phylo.formats.archive import (
     unpack_archive,
 )
 from ctmn_phylo.formats.model_file import read_model, write_model
-from ctmn_phylo.formats.newick import format_newick
 from ctmn_phylo.formats.table import write_table
-from ctmn_phylo.formats.text import read_bytes, read_text
+from ctmn_phylo.formats.text import PathLike, read_bytes, read_text
+from ctmn_phylo.formats.tree_file import write_tree
 from ctmn_phylo.learning.outcomes import Convergence, MaskedCheck, SharedStatistics
 from ctmn_phylo.protein.alignment import Alignment
 from ctmn_phylo.protein.alphabet import LETTERS
@@ -42,17 +41,17 @@ _TREE_FILE, _CONTACTS_FILE = "tree.nwk", "contacts.tsv"
 Arrays = dict[str, np.ndarray]
 
 
-def fit_files(folder: str | os.PathLike) -> list[Path]:
+def fit_files(folder: PathLike) -> list[Path]:
     """The files that `write_fit` puts in a folder; no later output may replace them."""
     return [Path(folder, name) for name in (MARKER, MODEL_FILE, FAMILY_FILE, _TREE_FILE, _CONTACTS_FILE)]
 
 
-def write_fit(fit: Fit, folder: str | os.PathLike) -> None:
+def write_fit(fit: Fit, folder: PathLike) -> None:
     """Write a fit into an existing folder; the same fit always gives the same bytes."""
     folder = Path(folder)
     write_model(fit.model, folder / MODEL_FILE)
     (folder / FAMILY_FILE).write_bytes(_pack_family(fit))
-    (folder / _TREE_FILE).write_bytes(format_newick(fit.tree).rstrip("\n").encode() + b"\n")
+    write_tree(fit.tree, folder / _TREE_FILE)
     _write_contacts(fit, folder / _CONTACTS_FILE)
     summary = {
         "provenance": fit.model.provenance,
@@ -82,7 +81,7 @@ def _pack_family(fit: Fit) -> bytes:
 def _write_contacts(fit: Fit, path: Path) -> None:
     network = fit.model.network
     columns: dict[str, list[Any]] = dict(zip("ij", fit.model.positions[network.contacts].T.tolist(), strict=True))
-    columns["strength"] = [f"{strength:.6g}" for strength in coupling_strengths(network.couplings)]
+    columns["strength"] = [float(f"{strength:.6g}") for strength in coupling_strengths(network.couplings)]
     if fit.predicted is not None and fit.contact_source == "predicted":
         scores = dict(zip(map(tuple, fit.predicted.pairs.tolist()), fit.predicted.scores.tolist(), strict=True))
         pairs = map(tuple, network.contacts.tolist())
@@ -90,7 +89,7 @@ def _write_contacts(fit: Fit, path: Path) -> None:
     write_table(path, list(columns), zip(*columns.values(), strict=True))
 
 
-def load_fit(folder: str | os.PathLike) -> Fit:
+def load_fit(folder: PathLike) -> Fit:
     """Open a folder that `fit` wrote.
 
     Parameters

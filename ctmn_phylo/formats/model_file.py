@@ -1,7 +1,6 @@
 """``model.npz``, our own model file."""
 
 import math
-import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from ctmn_phylo.formats.archive import checked_array, pack_archive, refusing_damage, unpack_archive
 from ctmn_phylo.formats.output import atomic_file
-from ctmn_phylo.formats.text import read_bytes
+from ctmn_phylo.formats.text import PathLike, read_bytes
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.protein.model import Model
 from ctmn_phylo.runtime.errors import InputError
@@ -20,7 +19,7 @@ _NETWORK_ARRAYS = ("fields", "contacts", "couplings", "proposal", "site_rates")
 _OPTIONAL_ARRAYS = ("substitutions", "accessibility")
 
 
-def write_model(model: Model, path: str | os.PathLike, *, inputs: Iterable[str | os.PathLike] = ()) -> None:
+def write_model(model: Model, path: PathLike, *, inputs: Iterable[object] = ()) -> None:
     """Write a model; the same model always gives the same bytes."""
     header = {
         "alphabet": model.alphabet,
@@ -38,12 +37,12 @@ def write_model(model: Model, path: str | os.PathLike, *, inputs: Iterable[str |
         stream.write(pack_archive(_KIND, FORMAT_VERSION, header, arrays))
 
 
-def read_model(path: str | os.PathLike) -> Model:
+def read_model(path: PathLike) -> Model:
     """Read a model that `write_model` wrote."""
     return parse_model(read_bytes(path), path)
 
 
-def parse_model(content: bytes, source: str | os.PathLike) -> Model:
+def parse_model(content: bytes, source: PathLike) -> Model:
     """The model in the bytes of a ``model.npz``."""
     header, arrays = unpack_archive(content, source, _KIND, FORMAT_VERSION)
     with refusing_damage(source, _KIND):

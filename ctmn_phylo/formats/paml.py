@@ -1,12 +1,11 @@
 """Amino-acid rate matrices in PAML's format: a lower triangle of exchangeabilities, then the frequencies."""
 
 import math
-import os
 from pathlib import Path
 
 import numpy as np
 
-from ctmn_phylo.formats.text import read_text
+from ctmn_phylo.formats.text import PathLike, read_text
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS, N_AMINO_ACIDS
 from ctmn_phylo.protein.matrices import RateMatrix, scaled_matrix
 from ctmn_phylo.runtime.errors import InputError
@@ -18,7 +17,7 @@ _LAYOUT = f"A PAML matrix is {_N_PAIRS} exchangeabilities (the lower triangle), 
 _SMALLEST_FREQUENCY = 1e-12
 
 
-def read_paml(path: str | os.PathLike) -> RateMatrix:
+def read_paml(path: PathLike) -> RateMatrix:
     """The matrix in a PAML file, scaled to one substitution per unit time. Notes after the numbers are ignored."""
     numbers = np.array(_leading_numbers(read_text(path), path))
     rates, frequencies = numbers[:_N_PAIRS], numbers[_N_PAIRS:]
@@ -37,7 +36,7 @@ def read_paml(path: str | os.PathLike) -> RateMatrix:
     return scaled_matrix((lower + lower.T)[np.ix_(order, order)], frequencies[order], Path(path).name)
 
 
-def _leading_numbers(text: str, path: str | os.PathLike) -> list[float]:
+def _leading_numbers(text: str, path: PathLike) -> list[float]:
     numbers: list[float] = []
     for line_number, line in enumerate(text.splitlines(), 1):
         for word in line.partition("#")[0].split():

@@ -1,13 +1,13 @@
 """plmc's binary model, which EVcouplings calls plmc_v2. It has no magic number: only its size confirms its header."""
 
 import math
-import os
 import struct
 from typing import IO, NamedTuple
 
 import numpy as np
 
 from ctmn_phylo.formats.potts import Potts, amino_acid_parameters, dense_rows, require_memory_for_pairs
+from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS, GAP, INVALID, N_AMINO_ACIDS, UNKNOWN, decode, encode
 from ctmn_phylo.protein.model import Model
 from ctmn_phylo.runtime.arrays import Floats, States
@@ -52,7 +52,7 @@ def _sections(head: bytes, real: str) -> dict[str, tuple[str, tuple[int, ...]]]:
     }
 
 
-def _split(content: bytes, source: str | os.PathLike) -> dict[str, np.ndarray]:
+def _split(content: bytes, source: PathLike) -> dict[str, np.ndarray]:
     sizes = {
         real: sum(np.dtype(kind).itemsize * math.prod(shape) for kind, shape in _sections(content, real).values())
         for real in _REALS
@@ -72,7 +72,7 @@ def _split(content: bytes, source: str | os.PathLike) -> dict[str, np.ndarray]:
     return arrays
 
 
-def parse_plmc(content: bytes, source: str | os.PathLike) -> Potts:
+def parse_plmc(content: bytes, source: PathLike) -> Potts:
     """The model in bytes for which `looks_like_plmc` holds."""
     arrays = _split(content, source)
     require_memory_for_pairs(len(arrays["couplings"]), source)

@@ -1,11 +1,11 @@
 """What the model files of plmc, CCMpred and adabmDCA have in common: fields and couplings, with no process."""
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS, N_AMINO_ACIDS
 from ctmn_phylo.runtime.arrays import Floats, Ints
@@ -43,7 +43,7 @@ class Potts:
     focus: str | None = None
 
 
-def require_memory_for_pairs(n_pairs: int, source: str | os.PathLike) -> None:
+def require_memory_for_pairs(n_pairs: int, source: PathLike) -> None:
     """Refuse a model whose coupling blocks would not fit in memory."""
     size = _COPIES * 8 * n_pairs * (N_AMINO_ACIDS + 1) ** 2
     job = f"Reading the {n_pairs:,} coupled pairs of {source}"
@@ -51,7 +51,7 @@ def require_memory_for_pairs(n_pairs: int, source: str | os.PathLike) -> None:
 
 
 def amino_acid_parameters(
-    alphabet: str, fields: Floats, contacts: Ints, couplings: Floats, source: str | os.PathLike
+    alphabet: str, fields: Floats, contacts: Ints, couplings: Floats, source: PathLike
 ) -> tuple[Floats, Ints, Floats]:
     """The fields, contacts and couplings of the amino acids, from arrays whose states are in a file's own order."""
     if sorted(alphabet.replace("-", "", 1)) != sorted(AMINO_ACIDS):
@@ -74,7 +74,9 @@ def in_alphabet(array: Floats, alphabet: str, axes: int) -> Floats:
     """An array whose last `axes` axes run over our amino acids, in another tool's order, with 0 for its gap."""
     order = [(AMINO_ACIDS + "-").index(letter) for letter in alphabet]
     padded = np.pad(array, [(0, 0)] * (array.ndim - axes) + [(0, 1)] * axes)
-    return padded[(..., *np.ix_(*[order] * axes))]
+    for axis in range(-axes, 0):
+        padded = padded.take(order, axis)
+    return padded
 
 
 def dense_rows(network: PairwiseNetwork) -> Iterator[Floats]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ctmn_phylo.protein.alphabet import GAP, N_AMINO_ACIDS, UNKNOWN, decode, encode
+from ctmn_phylo.protein.structure import Chain
 from ctmn_phylo.runtime.arrays import Ints, States
 
 MIN_IDENTITY = 0.25
@@ -94,18 +95,25 @@ def match_sequences(
     return Match(pairs, identical, float(best.score), (len(first), len(second)))
 
 
-def best_row(codes: States, sequences: Sequence[str]) -> int:
-    """The row of an alignment that aligns best with any of the sequences; the first, if several do equally well.
+def match_chain(chain: Chain, sequence: str, missing_after: Ints | None = None) -> Match:
+    """`match_sequences` for a chain, whose breaks show where residues are missing."""
+    return match_sequences(chain.sequence, sequence, first_missing=chain.missing_after, second_missing=missing_after)
 
-    Only the rows that share most words of three letters with a sequence are aligned to it.
+
+def best_row(codes: States, chains: Sequence[Chain]) -> int:
+    """The row of an alignment that has most residues in common with a chain; the first, if several have as many.
+
+    The chain is the one that aligns best with any row. Only rows that share many words of three letters with a chain
+    are aligned to it.
     """
-    scores: dict[int, float] = {}
-    for sequence, shared in zip(sequences, _shared_words(codes, sequences), strict=True):
-        target = _with_fillers(sequence, None)[0]
-        for row in {0, *np.argsort(-shared, kind="stable")[:_SHORTLIST].tolist()}:
-            letters = _with_fillers(decode(codes[row][codes[row] != GAP]), None)[0]
-            scores[row] = max(scores.get(row, 0.0), _aligner().score(target, letters) if letters else 0.0)
-    return max(sorted(scores), key=scores.__getitem__)
+    distinct = list({chain.sequence: chain for chain in chains}.values())
+    candidates = []
+    for chain, shared in zip(distinct, _shared_words(codes, [chain.sequence for chain in distinct]), strict=True):
+        rows = sorted({0, *np.argsort(-shared, kind="stable")[:_SHORTLIST].tolist()})
+        candidates.append({row: match_chain(chain, decode(codes[row][codes[row] != GAP])) for row in rows})
+    matches = max(candidates, key=lambda by_row: max(match.score for match in by_row.values()))
+    # The score would favour a row that happens to lack the loops that were cut from the crystal's construct.
+    return max(matches, key=lambda row: matches[row].identical)
 
 
 def _words(codes: States) -> Ints:

@@ -67,7 +67,7 @@ class Chain:
         lacks[self.residues[self.atom_names == "CB"]] = False
         return lacks
 
-    @property
+    @cached_property
     def missing_after(self) -> Ints:
         """For each residue but the last, about how many are missing before the next: 0 where the two are bonded."""
         is_break = np.linalg.norm(np.diff(self.alpha_carbons, axis=0), axis=1) > MAX_BONDED_ALPHA_DISTANCE

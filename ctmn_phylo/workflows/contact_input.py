@@ -88,7 +88,7 @@ def _place(listed: ListedPairs, row: int, source: str) -> str:
 
 
 def _check_range(listed: ListedPairs, first: int, last: int, source: str, subject: str) -> None:
-    for row in np.flatnonzero(((listed.pairs < first) | (listed.pairs > last)).any(axis=1)):
+    for row in np.flatnonzero(((listed.pairs < first) | (listed.pairs > last)).any(axis=1)).tolist():
         pair = tuple(listed.pairs[row].tolist())
         raise InputError(
             f"{_place(listed, row, source)}: the pair {pair} is out of range, as {subject} from {first} to {last}. "

@@ -87,7 +87,7 @@ def fittest_completion(network: PairwiseNetwork, codes: States) -> States:
     states = np.where(is_free, means.argmax(axis=1), codes).astype(np.uint8)
     for _ in range(_MAX_CLIMBING_SWEEPS):
         before = states.copy()
-        for site in np.flatnonzero(is_free):
+        for site in np.flatnonzero(is_free).tolist():
             states[site] = _local_field(network, states, site).argmax()
         if np.array_equal(before, states):
             break

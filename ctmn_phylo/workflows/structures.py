@@ -11,7 +11,7 @@ from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.protein.alignment import Alignment
 from ctmn_phylo.protein.alphabet import GAP, decode
 from ctmn_phylo.protein.focus import with_focus
-from ctmn_phylo.protein.matching import Match, best_row, match_sequences
+from ctmn_phylo.protein.matching import Match, best_row, match_chain
 from ctmn_phylo.protein.structure import CONFIDENT, Chain, chain_contacts, relative_accessibility
 from ctmn_phylo.runtime.arrays import Floats, Ints
 from ctmn_phylo.runtime.errors import InputError
@@ -45,7 +45,7 @@ class MappedStructure:
     identity: float
 
     def __repr__(self) -> str:
-        return f"MappedStructure(chain {self.chain!r}, {self.identity:.0%} identical, {len(self.contacts)} contacts)"
+        return f"MappedStructure(chain {self.chain!r}, {self.identity:.1%} identical, {len(self.contacts)} contacts)"
 
 
 def map_structure(structure: PathLike | Any, alignment: Alignment, *, chain: str | None = None) -> MappedStructure:
@@ -66,13 +66,10 @@ def map_structure(structure: PathLike | Any, alignment: Alignment, *, chain: str
     """
     source, chains = _chains(structure, chain)
     has_focus = alignment.focus is not None
-    row = best_row(alignment.codes, [each.sequence for each in chains]) if alignment.focus is None else alignment.focus
+    row = best_row(alignment.codes, chains) if alignment.focus is None else alignment.focus
     focus = decode(alignment.codes[row][alignment.codes[row] != GAP])
     skipped = np.diff(alignment.positions) - 1 if has_focus else None
-    matches = [
-        match_sequences(each.sequence, focus, first_missing=each.missing_after, second_missing=skipped)
-        for each in chains
-    ]
+    matches = [match_chain(each, focus, skipped) for each in chains]
     chosen, match = max(zip(chains, matches, strict=True), key=lambda candidate: candidate[1].score)
     name = quoted(alignment.names[row])
     if not match.is_same_family(len(chains) * (1 if has_focus else alignment.n_rows)):
