@@ -64,14 +64,14 @@ def align_records(records: Records) -> ParsedAlignment:
     records = records._replace(rows=_without_stops(records.rows))
     letters, positions = _match_columns(records)
     has_insertions = letters.size < sum(map(len, records.rows))
-    check_alignment_size(*letters.shape, records.source)
+    check_alignment_size(len(letters), len(positions), records.source)
     _refuse_nucleotides(letters, records.source)
     if stops := sum(row.count("*") for row in records.rows):
         notify(f"{records.source}: read {counted(stops, 'stop')} ('*') within the alignment as unknown residues.")
     a2m = records.lower_case is LowerCase.A2M or (records.lower_case is LowerCase.MAYBE_A2M and has_insertions)
     if has_insertions:
-        kept = counted(letters.shape[1], "match column")
-        notify(f"{records.source}: lower-case letters are insertions and are left out, keeping {kept}.")
+        kept = counted(len(positions), "match column")
+        notify(f"{records.source}: lower case marks insertions, as in A2M; they are left out, keeping {kept}.")
     alignment = Alignment(_row_names(records), _encoded(letters), positions)
     full_rows = records.rows if has_insertions else []
     return ParsedAlignment(records.source, alignment, records.titles, 0 if a2m else None, full_rows)

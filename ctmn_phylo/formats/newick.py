@@ -148,7 +148,7 @@ def _check_size(text: str, start: int, source: str) -> None:
 
 def _check_end(last: re.Match[str], still_open: bool, n_nodes: int, source: str) -> None:
     text, end, following = last.string, last[5], last.string[last.end() : last.end() + 1]
-    if n_nodes == 1 and not (end == ";" and (last[2] or last[3].strip())):
+    if n_nodes == 1 and not (end == ";" and (last[2] or len(last[3].split()) == 1)):
         raise InputError(f"{source} is not a tree in Newick or NEXUS format: it does not begin with '('.")
     if not end and following:
         problems = {"[": "a comment is never closed", ":": "a node has two ':'; put names that hold one in quotes"}

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from ctmn_phylo.formats.text import PathLike
+from ctmn_phylo.formats.text import PathLike, existing_path
 from ctmn_phylo.runtime.errors import InputError
 
 _PARTIAL = ".partial-"
@@ -43,14 +43,14 @@ def check_output(path: PathLike, *, inputs: Iterable[object] = (), marker: str |
         return
     try:
         target = Path(os.path.realpath(path))
-        sources = [Path(item) for item in inputs if isinstance(item, str | os.PathLike) and os.path.exists(item)]  # noqa: PTH110
+        sources = [source for source in map(existing_path, inputs) if source is not None]
         if marker is not None:
             _check_folder(path, target, sources, marker)
         elif _is_device(path):
             return
         else:
             _check_file(path, target, sources)
-        home = next(folder for folder in (target, *target.parents) if folder.is_dir() or _blocks(folder, target))
+        home = target if target.is_dir() else next(filter(Path.exists, target.parents))
     except InputError:
         raise
     except (OSError, ValueError) as error:
@@ -110,10 +110,6 @@ def atomic_folder(
                 partial.rename(target)
     finally:
         shutil.rmtree(partial, ignore_errors=True)
-
-
-def _blocks(folder: Path, target: Path) -> bool:
-    return folder != target and folder.exists()
 
 
 def _is_device(path: PathLike) -> bool:

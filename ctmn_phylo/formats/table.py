@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 import numpy as np
@@ -13,12 +13,13 @@ from ctmn_phylo.formats.output import atomic_file, plain_suffix
 from ctmn_phylo.formats.text import PathLike, read_text
 from ctmn_phylo.runtime.arrays import Floats, Ints
 from ctmn_phylo.runtime.errors import InputError
+from ctmn_phylo.runtime.messages import notify
 
 _DELIMITERS = "\t;,| "
 _SAMPLE_LINES = 100
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
-_FORMULA = re.compile(r"'*\s*(?:[=@]|[-+].)", re.DOTALL)
+_FORMULA = re.compile(r"'*\s*(?:[=@#]|[-+].)", re.DOTALL)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +72,7 @@ class Table:
         """A column of finite numbers, written with decimal points or commas."""
         cells = self.column(column)
         values = np.array([parse_number(cell) for cell in cells], dtype=float)
-        for row in np.flatnonzero(~np.isfinite(values)):
+        for row in np.flatnonzero(~np.isfinite(values)).tolist():
             raise InputError(f"{self.place(row)}: expected a number but found {cells[row][:40]!r}. Correct the cell.")
         return values
 
@@ -123,7 +124,8 @@ def parse_table(text: str, source: str, *, expect: Collection[str] = ()) -> Tabl
         if any(cells):
             rows.append(cells + [""] * (len(header) - len(cells)))
             numbers.append(number)
-    return Table(source, tuple(header), rows, numbers)
+    table = Table(source, tuple(header), rows, numbers)
+    return _within_header(table) if header else table
 
 
 def write_table(
@@ -148,8 +150,23 @@ def write_table(
 
 
 def safe_cell(text: str) -> str:
-    """The text, behind an apostrophe if a spreadsheet would run it as a formula. `read_table` undoes this."""
+    """The text, behind an apostrophe if a spreadsheet would run it or a reader skip it. `read_table` undoes this."""
     return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def _within_header(table: Table) -> Table:
+    """Refuse cells beyond the header, which could shift the columns unseen, unless they are R's row numbers."""
+    width = len(table.titles)
+    wide = [index for index, row in enumerate(table.rows) if any(row[width:])]
+    if not wide:
+        return table
+    if all(len(row) == width + 1 and row[0] == str(number) for number, row in enumerate(table.rows, 1)):
+        notify(f"{table.source}: the first column has no title and counts the rows, so it is skipped.")
+        return replace(table, rows=[row[1:] for row in table.rows])
+    raise InputError(
+        f"{table.place(wide[0])} has {len(table.rows[wide[0]])} cells, but the header has {width}. Give every column "
+        "a title, and put quotes around a cell that holds the separator."
+    )
 
 
 def _written(value: object) -> object:

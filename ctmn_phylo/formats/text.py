@@ -88,6 +88,12 @@ def file_digest(path: PathLike) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def existing_path(item: object) -> Path | None:
+    """The item as a path if it names something on disk; None for any other text or object."""
+    # Path.exists would raise on a text that is too long to be a name.
+    return Path(item) if isinstance(item, str | os.PathLike) and os.path.exists(item) else None  # noqa: PTH110
+
+
 def line_at(text: str, offset: int) -> int:
     """The number, from 1, of the line that holds a character."""
     return text.count("\n", 0, offset) + 1

@@ -11,7 +11,7 @@ from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.runtime.wording import counted, quoted
 
-RANGE = re.compile(r"/([0-9]{1,9})-([0-9]{1,9})(?:_[0-9]+)?$")
+RANGE = re.compile(r"/([0-9]{1,9})-([0-9]{1,9})(?:_[0-9]+)?(?= |$)")
 """The end of ``NAME/start-end``, with the suffix that a repeated name gets."""
 
 

@@ -87,7 +87,7 @@ def find_row(name: str, names: Sequence[str], titles: Sequence[str], source: str
     plain = _underscored(name)
     tests: list[Callable[[int], bool]] = [
         lambda row: name == names[row],
-        lambda row: name in (titles[row], RANGE.sub("", names[row])),
+        lambda row: name in (titles[row], _first_word(titles[row]), RANGE.sub("", _first_word(titles[row]))),
         lambda row: bool(plain) and plain in (_underscored(names[row]), _underscored(titles[row])),
         lambda row: name in RANGE.sub("", names[row]).split("|"),
     ]

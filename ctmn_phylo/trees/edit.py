@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmn_phylo.runtime.messages import notify
-from ctmn_phylo.runtime.names import unique_names
+from ctmn_phylo.runtime.names import may_repeat, unique_names
 from ctmn_phylo.runtime.wording import counted, first_few
 from ctmn_phylo.trees.tree import Tree
 
@@ -56,15 +56,22 @@ def name_all_nodes(tree: Tree) -> Tree:
     Unnamed nodes become ``node1``, ``node2``, ... and ``tip1``, ``tip2``, ..., counted in preorder, so that the root
     is ``node1``. A support value such as ``95.2/100`` is not a name. Repeats get ``_2``, ``_3``, ...; tips come first.
     """
-    tips, inner = tree.tips.tolist(), np.flatnonzero(~tree.is_tip).tolist()
-    labels = [tree.names[node] for node in tips]
-    labels += ["" if _SUPPORT.fullmatch(tree.names[node]) else tree.names[node] for node in inner]
-    wished = [
-        label or (f"tip{k + 1}" if k < len(tips) else f"node{k + 1 - len(tips)}") for k, label in enumerate(labels)
-    ]
-    granted = unique_names(wished)
-    if renamed := [new for old, new in zip(wished[: len(tips)], granted, strict=False) if old != new]:
+    names = []
+    n_tips = 0
+    for node, (name, is_tip) in enumerate(zip(tree.names, tree.is_tip.data, strict=True)):
+        if is_tip:
+            n_tips += 1
+            names.append(name or f"tip{n_tips}")
+        else:
+            names.append(name if name and not _SUPPORT.fullmatch(name) else f"node{node + 1 - n_tips}")
+    if may_repeat(names):
+        names = _without_repeats(names, tree)
+    return Tree(tree.parents, tree.branch_lengths, names)
+
+
+def _without_repeats(names: list[str], tree: Tree) -> list[str]:
+    order = np.argsort(~tree.is_tip, kind="stable").tolist()
+    granted = dict(zip(order, unique_names([names[node] for node in order]), strict=True))
+    if renamed := [granted[tip] for tip in tree.tips.tolist() if granted[tip] != names[tip]]:
         notify(f"The tree repeats names; renamed {counted(len(renamed), 'tip')}: {first_few(renamed)}.")
-    names = np.empty(tree.n_nodes, dtype=object)
-    names[tips + inner] = granted
-    return Tree(tree.parents, tree.branch_lengths, names.tolist())
+    return [granted[node] for node in range(tree.n_nodes)]

@@ -29,7 +29,7 @@ def checked_tree(parents: ArrayLike, lengths: ArrayLike, names: Sequence[str], s
             f"{source} has {'no branch lengths' if len(missing) == tree.n_nodes - 1 else which}. Give a tree with "
             "lengths in substitutions per site, or leave the tree out of a fit to have one built."
         )
-    for node in np.flatnonzero(np.abs(branch_lengths) > MAX_BRANCH_LENGTH):
+    for node in np.flatnonzero(np.abs(branch_lengths) > MAX_BRANCH_LENGTH).tolist():
         raise InputError(f"{source}: {_branch(tree, node)} has length {branch_lengths[node]:g}. Correct it.")
     if above_root > 0:
         notify(f"{source}: the branch above the root (length {above_root:g}) is ignored.")

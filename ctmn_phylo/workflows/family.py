@@ -1,14 +1,13 @@
 """One family's inputs, read and made to agree with each other."""
 
 import hashlib
-import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ctmn_phylo.formats.columns import ParsedAlignment
 from ctmn_phylo.formats.stockholm import StockholmFamily
-from ctmn_phylo.formats.text import file_digest
+from ctmn_phylo.formats.text import existing_path, file_digest
 from ctmn_phylo.protein.alignment import Alignment
 from ctmn_phylo.protein.alphabet import N_AMINO_ACIDS, decode
 from ctmn_phylo.protein.focus import first_position
@@ -92,7 +91,7 @@ def load_family(
     if not (settled.codes < N_AMINO_ACIDS).any():
         raise InputError(f"{parsed.source} holds only gaps and unknown residues. Check that it is the right file.")
     given = {"alignment": alignment, "tree": tree, "structure": structure, "contacts": contacts}
-    paths = {role: Path(item) for role, item in given.items() if _is_file(item)}
+    paths = {role: path for role, item in given.items() if (path := existing_path(item))}
 
     matched_tree, rows = None, None
     if tree is not None:
@@ -112,10 +111,6 @@ def load_family(
     if isinstance(alignment, StockholmFamily):
         hashes["alignment"] = hashlib.sha256(alignment.text.encode()).hexdigest()
     return Family(settled, matched_tree, sites, accessibility, hashes, tuple(paths.values()))
-
-
-def _is_file(item: object) -> bool:
-    return isinstance(item, str | os.PathLike) and os.path.exists(item)  # noqa: PTH110 (Path raises on a long text)
 
 
 def _counting_insertions(alignment: Alignment, parsed: ParsedAlignment) -> Alignment:
