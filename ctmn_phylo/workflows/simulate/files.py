@@ -76,6 +76,7 @@ def write_simulation(
     """Simulate each replicate into its files, then write the tree and the model."""
     done, total = 0, len(rows) * len(to.replicates)
     for replicate in to.replicates if to.alignment is not None or to.history is not None else ():
+        progress("Simulating", done, total)
         realisation = source.realise(replicate)
         if to.alignment is not None:
             with alignment_writer(

@@ -18,7 +18,7 @@ from ctmn_phylo.workflows.simulate.files import Destinations, beside, write_simu
 from ctmn_phylo.workflows.simulate.gaps import copied_gaps, own_gaps
 from ctmn_phylo.workflows.simulate.result import Rows, Simulation, draw_names
 from ctmn_phylo.workflows.simulate.roots import choose_root, frozen_sites
-from ctmn_phylo.workflows.simulate.sources import apply_selection, built_in_name, choose_tree, open_model, refuse_unused
+from ctmn_phylo.workflows.simulate.sources import apply_selection, built_in_name, choose_tree, choose_model, refuse_unused
 
 MAX_REPLICATES = 1_000_000
 
@@ -130,7 +130,7 @@ def simulate(
         refuse_unused(reason, gamma=gamma, invariant=invariant != 0, shared_root=shared_root, ancestors=ancestors)
         refuse_unused(reason, history=history, tree_output=tree_output)
 
-    base, fit = open_model(model, length, structure, chain, coupling, seed, threads)
+    base, fit = choose_model(model, length, structure, chain, coupling, seed, threads)
     if tree_output is None and draws is None and (ancestors or history or (tree is None and (tips or fit is None))):
         tree_output = beside(output, ".tree.nwk")
     name = built_in_name(model)

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from ctmn_phylo.analysis.fit import Fit
-from ctmn_phylo.formats.fit_folder import load_fit
 from ctmn_phylo.protein.matrices import MATRIX_NAMES
 from ctmn_phylo.protein.model import Model
 from ctmn_phylo.runtime.checks import checked_number
@@ -20,7 +19,7 @@ from ctmn_phylo.trees.random import random_tree
 from ctmn_phylo.trees.tree import Tree
 from ctmn_phylo.workflows.inputs import as_tree
 from ctmn_phylo.workflows.make_model import measure_time_scale, plain_model, random_model
-from ctmn_phylo.workflows.models import load_model
+from ctmn_phylo.workflows.models import open_model, with_time_scale
 
 DEFAULT_TIPS = 100
 
@@ -37,19 +36,18 @@ def built_in_name(model: object) -> str | None:
     return model.lower() if isinstance(model, str) and model.lower() in ("random", *MATRIX_NAMES) else None
 
 
-def open_model(
+def choose_model(
     model: Any, length: int | None, structure: Any, chain: str | None, coupling: float | None, seed: int, threads: int
 ) -> tuple[Model, Fit | None]:
     """The model, and the fit that it belongs to if there is one."""
     name = built_in_name(model)
     if name == "random":
         strength = DEFAULT_COUPLING if coupling is None else coupling
-        return random_model(
-            length, structure=structure, chain=chain, coupling=strength, seed=seed, threads=threads
-        ), None
+        drawn = random_model(length, structure=structure, chain=chain, coupling=strength, seed=seed, threads=threads)
+        return drawn, None
     refuse_unused("applies only to the model 'random'", structure=structure, chain=chain, coupling=coupling)
     is_path = isinstance(model, str | os.PathLike)
-    if name is None and is_path and not Path(model).exists():
+    if name is None and is_path and not os.path.exists(model):  # noqa: PTH110  (Path.exists can raise.)
         raise InputError(
             f"The model {model} is no file or fit folder, and not one of {', '.join(MATRIX_NAMES)}, random."
         )
@@ -58,8 +56,8 @@ def open_model(
             raise InputError(f"The model {model!r} needs the number of sites; give a length.")
         return plain_model(model, length), None
     refuse_unused("is set by this model", length=length)
-    source = load_fit(model) if is_path and Path(model).is_dir() else model
-    return load_model(source), source if isinstance(source, Fit) else None
+    opened, fit = open_model(model)
+    return with_time_scale(opened, threads), fit
 
 
 def _is_matrix_file(path: Path) -> bool:
