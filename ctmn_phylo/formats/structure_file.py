@@ -21,6 +21,14 @@ _PREDICTED = re.compile(
 _MEASURED = re.compile(r"^(?:EXPDTA|_exptl\.method).*(?:DIFFRACTION|NMR|MICROSCOPY|CRYSTALLOGRAPHY)", re.I | re.M)
 _FORCE_FIELD_NAMES = {"H": "HID HIE HIP HSD HSE HSP", "C": "CYX CYM", "D": "ASH", "E": "GLH", "K": "LYN"}
 _PARENTS = {name: acid for acid, names in _FORCE_FIELD_NAMES.items() for name in names.split()}
+_COLUMN_DEFAULTS = {
+    "pdbx_PDB_model_num": "1",
+    "label_alt_id": ".",
+    "pdbx_PDB_ins_code": "?",
+    "occupancy": "1",
+    "B_iso_or_equiv": "0",
+    "group_PDB": "ATOM",
+}
 _END_OF_COORDINATES = 54
 _FARTHEST = 1e6
 
@@ -31,9 +39,17 @@ def read_chains(path: PathLike) -> list[Chain]:
     is_mmcif = re.search(r"^\s*_atom_site\.", text, re.M) is not None
     if not is_mmcif and not re.search(r"^(?:ATOM |HETATM)", text, re.M):
         raise InputError(f"{path} has no atoms. Give a structure in PDB or mmCIF format.")
-    structure = _parse(text if is_mmcif else _atom_records(text, path), is_mmcif, path)
+    structure = _parse(_with_all_columns(text) if is_mmcif else _atom_records(text, path), is_mmcif, path)
     is_predicted = False if _MEASURED.search(text) else True if _PREDICTED.search(text) else None
     return chains_of(structure, str(path), is_predicted=is_predicted)
+
+
+def _with_all_columns(text: str) -> str:
+    """mmCIF text with the optional columns that Biopython cannot do without, each as a loop that is long enough."""
+    missing = {name: value for name, value in _COLUMN_DEFAULTS.items() if f"_atom_site.{name}" not in text}
+    n_lines = text.count("\n") + 1
+    loops = (f"\nloop_\n_atom_site.{name}\n" + f"{value}\n" * n_lines for name, value in missing.items())
+    return text.lstrip() + "".join(loops)
 
 
 def _atom_records(text: str, path: PathLike) -> str:
@@ -54,7 +70,7 @@ def _parse(text: str, is_mmcif: bool, path: PathLike) -> Any:
         warnings.simplefilter("always")
         try:
             parser = MMCIFParser() if is_mmcif else PDBParser()
-            structure = parser.get_structure("structure", io.StringIO(text.lstrip() if is_mmcif else text))
+            structure = parser.get_structure("structure", io.StringIO(text))
         except (PDBConstructionException, PDBException, AttributeError, LookupError, TypeError, ValueError) as error:
             reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")[:200]
             kind = "mmCIF" if is_mmcif else "PDB"

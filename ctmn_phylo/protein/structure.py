@@ -17,10 +17,10 @@ MAX_BONDED_ALPHA_DISTANCE = 4.3
 _WATER_RADIUS = 1.4
 _RADII = {"C": 1.7, "N": 1.55, "O": 1.52, "S": 1.8}
 _OTHER_RADIUS = 1.8
-_SPHERE_POINTS = 128
-_PAIRS_PER_BLOCK = 20_000
-# A protein has about 10 residues in contact with each, and 50 atoms within reach of each.
+_SPHERE_POINTS = 256
+_PAIRS_PER_BLOCK = 2_000
 _BYTES_PER_PAIR = 100
+_FEW_POINTS = 3_000  # Even if all were neighbours, their pairs would fit in memory.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +79,7 @@ def close_pairs(points: Floats, distance: float) -> Ints:
     from scipy.spatial import KDTree
 
     tree = KDTree(points)
-    if len(points) > 3000:
+    if len(points) > _FEW_POINTS:
         size = _BYTES_PER_PAIR * tree.count_neighbors(tree, distance) / 2
         require_memory(size, "Finding neighbouring atoms", "Check that the structure's coordinates are in Å.")
     return tree.query_pairs(distance, output_type="ndarray").astype(np.int64)
