@@ -11,7 +11,7 @@ from ctmn_phylo.learning.pair_evidence import PairEvidence
 from ctmn_phylo.runtime.arrays import Floats
 
 MIN_SEPARATION = 6
-"""Pairs closer than this along the chain are judged by their own evidence alone."""
+"""Pairs closer than this along the chain are judged by their strength alone."""
 
 _REACH = 4
 # Side chains that point the same way: 3 and 4 apart in a helix, 2 apart in a strand.
@@ -20,24 +20,24 @@ _STRAND_WEIGHTS = np.array([0.0, 0.0, 0.4, 0.4, 1.0, 0.4, 0.4, 0.0, 0.0])
 _HELIX_WINDOW = np.exp(-0.5 * (np.arange(-8, 9) / 2.5) ** 2)
 _SMALLEST_SUPPORT = 0.0025
 _TRAINING_LENGTH = 125
-_HANDICAP_ALONE = 3.0
+_EVEN_STRENGTH, _SLOPE_ALONE = 5.0, 1.5
 
 
 class Coefficients(NamedTuple):
     """Of three logistic terms: a pair's own evidence, whether a site is in a helix, and the final log-odds."""
 
-    own_intercept: float = -3.058
-    strength: float = 0.947
-    attraction: float = 0.297
-    hydropathy: float = 0.115
-    entropy: float = -0.264
-    helix_intercept: float = -0.599
-    helix: float = 3.45
-    intercept: float = 2.696
-    own: float = 0.183
-    support: float = 4.385
-    crowding: float = -0.961
-    likeness: float = 0.029
+    own_intercept: float = -3.245
+    strength: float = 1.137
+    attraction: float = 0.453
+    hydropathy: float = 0.130
+    entropy: float = -0.317
+    helix_intercept: float = -0.594
+    helix: float = 3.685
+    intercept: float = 2.419
+    own: float = 0.104
+    support: float = 4.160
+    crowding: float = -0.812
+    likeness: float = 0.031
 
 
 FITTED = Coefficients()
@@ -47,11 +47,13 @@ def contact_log_odds(evidence: PairEvidence, coefficients: Coefficients = FITTED
     """A symmetric (sites, sites) matrix."""
     c, n_sites = coefficients, len(evidence.strength)
     is_far = np.abs(np.subtract.outer(np.arange(n_sites), np.arange(n_sites))) >= MIN_SEPARATION
+    # Relative to all pairs, not to the noise, so that the depth of the alignment matters little.
+    strength = evidence.strength / (evidence.strength.std() or 1)
     site_terms = c.hydropathy * evidence.hydropathy + c.entropy * evidence.entropy
-    own = c.own_intercept + c.strength * evidence.strength + c.attraction * evidence.attraction
+    own = c.own_intercept + c.strength * strength + c.attraction * evidence.attraction
     own += np.add.outer(site_terms, site_terms)
 
-    in_helix = logistic(c.helix_intercept + c.helix * _helix_signal(evidence.strength))[:, None]
+    in_helix = logistic(c.helix_intercept + c.helix * _helix_signal(strength))[:, None]
     weights = in_helix * _HELIX_WEIGHTS + (1 - in_helix) * _STRAND_WEIGHTS
     around, counted = _sum_around(logistic(own) * is_far, weights), _sum_around(1.0 * is_far, weights)
     support = around / np.maximum(counted, 1) + _SMALLEST_SUPPORT
@@ -61,7 +63,7 @@ def contact_log_odds(evidence: PairEvidence, coefficients: Coefficients = FITTED
     in_context += c.likeness * np.outer(evidence.hydropathy, evidence.hydropathy)
 
     # A very strong coupling needs no support: in simulated families, contacts may have no neighbours at all.
-    alone = own - _HANDICAP_ALONE
+    alone = _SLOPE_ALONE * (evidence.strength - _EVEN_STRENGTH)
     # Contacts grow with the length, and pairs with its square.
     return np.where(is_far, np.maximum(in_context, alone), alone) - np.log(max(n_sites / _TRAINING_LENGTH, 1))
 

@@ -20,17 +20,18 @@ _HYDROPATHY = np.array(
 )
 _SIMILAR_RESIDUES = ("AG", "ST", "DE", "KR", "NQH", "ILMV", "FWY")
 _SIMILARITY_GAIN = 0.3
-# Couplings that vary less than this are rounding error.
-_SMALLEST_SPREAD = 1e-5
+_LEAST_SITE_VARIANCE = 0.05
+_LEAST_NOISE_SHARE = 0.2
+_ROUNDING = 1e-5
 
 
 class PairEvidence(NamedTuple):
-    """The inputs of the contact score. Matrices are symmetric, and in units of their standard deviation."""
+    """The inputs of the contact score. Matrices are symmetric, and 0 at sites that never vary."""
 
     strength: Floats
-    """(sites, sites) The norm of a pair's couplings, corrected for the background of its two sites."""
+    """(sites, sites) The norm of a pair's couplings, in standard deviations of noise above the background."""
     attraction: Floats
-    """(sites, sites) How much the couplings favour opposite charges over like ones."""
+    """(sites, sites) How much the couplings favour opposite charges over like ones, in standard deviations."""
     hydropathy: Floats
     """(sites,) Mean Kyte-Doolittle hydropathy, less its mean over sites."""
     entropy: Floats
@@ -44,11 +45,16 @@ def measure_pairs(codes: States, *, threads: int = 1, progress: Progress = no_pr
     weights = sequence_weights(rows, threads=threads)
     regressions = SiteRegressions(rows, weights)
     norms, attraction = _summarise_couplings(regressions, threads, progress)
+    strength = np.zeros_like(norms)
+    varies = np.count_nonzero(regressions.frequencies, axis=1) > 1
+    if varies.sum() > 1:
+        strength[np.ix_(varies, varies)] = _strength(norms[np.ix_(varies, varies)])
+    attraction *= np.outer(varies, varies)
     profile = regressions.profile
     hydropathy, entropy = (profile * _HYDROPATHY).sum(axis=1), -(profile * np.log(profile)).sum(axis=1)
     return PairEvidence(
-        strength=_standardised(_without_background(norms)),
-        attraction=_standardised(attraction),
+        strength=strength,
+        attraction=attraction / max(attraction.std(), _ROUNDING),
         hydropathy=hydropathy - hydropathy.mean(),
         entropy=entropy - entropy.mean(),
         effective_rows=float(weights.sum()),
@@ -107,19 +113,19 @@ def _summarise_couplings(regressions: SiteRegressions, threads: int, progress: P
     return np.maximum(norms, norms.T), attraction + attraction.T
 
 
-def _without_background(norms: Floats) -> Floats:
-    """The average-product correction (Dunn, Wahl and Gloor, 2008), and then a correction for each site's noise."""
-    if norms.max() < _SMALLEST_SPREAD:
-        return np.zeros_like(norms)
-    means = norms.sum(axis=1) / (len(norms) - 1)
-    excess = norms - np.outer(means, means) / means.mean()
-    np.fill_diagonal(excess, 0)
-    # Contacts lie above the background, so what lies below it measures the noise alone.
-    variance = np.square(np.minimum(excess, 0)).mean(axis=1) + _SMALLEST_SPREAD**2
-    noise = np.sqrt(variance / variance.mean() + 0.05)
-    return excess / np.sqrt(np.outer(noise, noise))
+def _strength(norms: Floats) -> Floats:
+    """Norms after the average-product correction (Dunn, Wahl and Gloor, 2008), in units of their noise.
 
-
-def _standardised(matrix: Floats) -> Floats:
-    spread = matrix.std()
-    return matrix / spread if spread > _SMALLEST_SPREAD else np.zeros_like(matrix)
+    Contacts lie above the background, so what lies below it measures the noise alone: first of each site, then of all.
+    """
+    # With fewer sites there is no background to tell from the signal.
+    if len(norms) > 3:
+        means = norms.sum(axis=1) / (len(norms) - 1)
+        norms = norms - np.outer(means, means) / (means.mean() + _ROUNDING)
+    np.fill_diagonal(norms, 0)
+    variances = np.square(np.minimum(norms, 0)).mean(axis=1) + _ROUNDING**2
+    noise = np.sqrt(variances / variances.mean() + _LEAST_SITE_VARIANCE)
+    excess = norms / np.sqrt(np.outer(noise, noise))
+    excess -= np.median(excess)
+    spread = np.sqrt(2 * np.square(np.minimum(excess, 0)).mean())
+    return excess / max(spread, _LEAST_NOISE_SHARE * excess.std(), _ROUNDING)
