@@ -75,12 +75,12 @@ def read_history(path: PathLike, tree: Tree, positions: Ints, alphabet: str) -> 
     states = {letter.swapcase(): state for state, letter in enumerate(alphabet)} | _unique_places(alphabet)
     old, new = (_indices(table, name, table.column(name), states).astype(np.uint8) for name in ("old", "new"))
     times, lengths = table.numbers("time"), tree.branch_lengths[nodes]
-    for row in np.flatnonzero((times < 0) | (times > lengths * (1 + _ROUNDING)) | (nodes == 0)):
+    for row in np.flatnonzero((times < 0) | (times > lengths * (1 + _ROUNDING)) | (nodes == 0)).tolist():
         raise InputError(
             f"{table.place(row)}: the time {times[row]:g} is not on the branch above {tree.names[nodes[row]]!r}, of "
             f"length {lengths[row]:g}. Give the tree that was written with this history."
         )
-    for row in np.flatnonzero(old == new):
+    for row in np.flatnonzero(old == new).tolist():
         raise InputError(f"{table.place(row)}: old and new are the same letter. Correct or remove the row.")
     order = np.lexsort((times, nodes))
     return History(nodes[order], np.minimum(times, lengths)[order], sites[order], old[order], new[order])
@@ -98,7 +98,7 @@ def _indices(
     table: Table, column: str, cells: Sequence[Any], places: Mapping[Any, int], meaning: str = "in the model"
 ) -> Ints:
     indices = np.array([places.get(cell, -1) for cell in cells], np.int64)
-    for row in np.flatnonzero(indices < 0):
+    for row in np.flatnonzero(indices < 0).tolist():
         raise InputError(
             f"{table.place(row)}: the {column} {str(cells[row])[:40]!r} is not {meaning}. "
             "Give the tree and the model that belong to this history."

@@ -27,6 +27,4 @@ BYTES_PER_SUBSTITUTION = 26
 
 def empty_history(size: int) -> History:
     """Room for `size` substitutions."""
-    kinds = (np.int64, np.float64, np.int64, np.uint8, np.uint8)
-    node, time, site, old, new = (np.empty(size, kind) for kind in kinds)
-    return History(node, time, site, old, new)
+    return History._make(np.empty(size, kind) for kind in (np.int64, np.float64, np.int64, np.uint8, np.uint8))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from ctmn_phylo.runtime.seeds import generator, stream_key
 from ctmn_phylo.simulation.equilibrium import Equilibrium
 from ctmn_phylo.simulation.evolve import Descent
 from ctmn_phylo.simulation.site_rates import RateVariation
+from ctmn_phylo.trees.edit import name_all_nodes
+from ctmn_phylo.trees.random import NumberedNames
 from ctmn_phylo.trees.tree import Tree
 
 MAX_SUBSTITUTIONS, MAX_BRANCH_SUBSTITUTIONS = 1e11, 1e8
@@ -48,6 +51,11 @@ class TreeReplicates:
     root: States | None
     shared_root: bool
     seed: int
+
+    @cached_property
+    def named_tree(self) -> Tree:
+        """The tree with a name of its own on every node."""
+        return self.tree if isinstance(self.tree.names, NumberedNames) else name_all_nodes(self.tree)
 
     def multipliers(self, replicate: int) -> Floats:
         """The factor by which each site's rate differs from the model's."""

@@ -48,7 +48,7 @@ def random_tree(tips: int, *, shape: str = "yule", mean_branch: float = 0.1, see
     lengths[0] = 0.0
     lengths *= mean_branch / lengths[1:].mean()
     is_tip = np.isinf(order)
-    return Tree(parents, lengths, _NumberedNames(np.where(is_tip, np.cumsum(is_tip), -np.cumsum(~is_tip))))
+    return Tree(parents, lengths, NumberedNames(np.where(is_tip, np.cumsum(is_tip), -np.cumsum(~is_tip))))
 
 
 def _split_tips(tips: int, evenly: bool, random: np.random.Generator) -> tuple[Ints, Floats]:
@@ -78,7 +78,7 @@ def _dated_lengths(parents: Ints, order: Floats, shape: str, random: np.random.G
     return ages[parents] - ages
 
 
-class _NumberedNames(Sequence[str]):
+class NumberedNames(Sequence[str]):
     """Names made when they are asked for: a million strings would outweigh the rest of the tree."""
 
     def __init__(self, numbers: Ints) -> None:

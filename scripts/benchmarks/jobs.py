@@ -43,9 +43,8 @@ def simulate(model_path: str, tree_path: str, threads: str, repeats: str) -> Non
     """From a model and a tree in memory to the tips' sequences in memory, the draw of the root included."""
     import ctmn_phylo
     from ctmn_phylo.formats.tree_file import read_tree
-    from ctmn_phylo.trees.edit import name_all_nodes
 
-    model, tree = ctmn_phylo.load_model(model_path), name_all_nodes(read_tree(tree_path))
+    model, tree = ctmn_phylo.load_model(model_path), read_tree(tree_path)
     ctmn_phylo.simulate(model, tips=2, seed=1)  # Loads the compiled kernels.
     _report(lambda: ctmn_phylo.simulate(model, tree=tree, seed=1, threads=int(threads)).states(), repeats)
 

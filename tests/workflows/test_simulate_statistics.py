@@ -9,8 +9,11 @@ import pytest
 from scipy import stats
 from scipy.linalg import expm
 
+import ctmn_phylo
 from ctmn_phylo import make_model, random_model, simulate
 from ctmn_phylo.protein.matrices import named_matrix
+from ctmn_phylo.simulation.counts import count_states
+from ctmn_phylo.simulation.equilibrium import Equilibrium, EquilibriumChains
 from ctmn_phylo.simulation.site_rates import category_rates
 from tests.simulation.theory import SIGNIFICANCE, altered, index_of, p_value, rate_matrix, small_network, stationary
 
@@ -124,3 +127,28 @@ def test_iqtree_recovers_the_tree_length_and_the_gamma_shape(tmp_path):
     # Over seeds, the two estimates vary by about 2% and 3%.
     assert float(re.search(r"Total tree length.*: (\S+)", report)[1]) == pytest.approx(result.tree.length, rel=0.08)
     assert float(re.search(r"Gamma shape alpha: (\S+)", report)[1]) == pytest.approx(0.7, rel=0.12)
+
+
+def test_draws_have_mixed_on_a_fitted_real_family(real_data):
+    family = real_data / "families" / "1a0b_1_A"
+    fitted = ctmn_phylo.fit(
+        family / "alignment.fasta", tree=family / "tree.nwk", contacts=family / "contacts.tsv", seed=1
+    )
+    network = fitted.model.network
+    draws = simulate(fitted, draws=1000, seed=1).states()
+
+    def agreement_with(chains):
+        """The p-values of two comparisons: of log-fitness, and of the residues at every site."""
+        fitness = stats.ks_2samp(network.log_fitness(draws), network.log_fitness(chains.states)).pvalue
+        ours, theirs = count_states(draws, network.contacts, 20)[0], chains.counts()[0]
+        common = ours + theirs >= 20
+        contrasts = ((ours - theirs) ** 2)[common] / (ours + theirs)[common]
+        return fitness, stats.chi2.sf(contrasts.sum(), common.sum() - network.n_sites / 2)
+
+    # These chains come from the other side: cold, and starting at the family's own sequences.
+    chains = EquilibriumChains(network, len(draws), seed=2)
+    rows = fitted.alignment.codes[: len(draws)]
+    chains.states[:] = np.where(rows < 20, rows, chains.states)
+    assert min(agreement_with(chains)) < 1e-9
+    chains.advance(network, sweeps=5 * Equilibrium(network).sweeps, threads=2)
+    assert min(agreement_with(chains)) > SIGNIFICANCE

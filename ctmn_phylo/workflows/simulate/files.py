@@ -93,8 +93,8 @@ def write_simulation(
                     progress("Simulating", done, total)
         if to.history is not None and isinstance(source, TreeReplicates) and isinstance(realisation, Descent):
             path, blocks = to.numbered(to.history, replicate), realisation.history_blocks()
-            write_history(path, blocks, source.tree, model.positions, model.alphabet, inputs=to.inputs)
+            write_history(path, blocks, source.named_tree, model.positions, model.alphabet, inputs=to.inputs)
     if to.tree is not None and isinstance(source, TreeReplicates):
-        write_tree(source.tree, to.tree, inputs=to.inputs)
+        write_tree(source.named_tree, to.tree, inputs=to.inputs)
     if to.model is not None:
         write_model(model, to.model)

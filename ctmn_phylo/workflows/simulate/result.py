@@ -1,6 +1,6 @@
 """What `simulate` returns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +23,9 @@ class Rows:
     """The rows of a simulated alignment: which nodes or draws they are, their names, and their gaps."""
 
     def __init__(self, source: TreeReplicates | DrawReplicates, gaps: GapPattern | None, ancestors: bool) -> None:
-        self._tree = source.tree if isinstance(source, TreeReplicates) else None
+        self._source = source
         self._gaps, self._gap_code = gaps, source.equilibrium.network.n_states
-        self._all = ancestors or self._tree is None
+        self._all = ancestors or isinstance(source, DrawReplicates)
         if isinstance(source, DrawReplicates):
             self._is_tip = np.ones(source.count, bool)
         else:
@@ -37,9 +37,9 @@ class Rows:
 
     def names(self, start: int = 0, stop: int | None = None) -> list[str]:
         """The names of the rows among a span of nodes."""
-        if self._tree is None:
+        if isinstance(self._source, DrawReplicates):
             return draw_names(range(len(self))[start:stop])
-        names: Sequence[str] = self._tree.names
+        names = self._source.named_tree.names
         if self._all:
             return list(names[start:stop])
         return [names[tip] for tip in (start + np.flatnonzero(self._is_tip[start:stop])).tolist()]
@@ -106,7 +106,7 @@ class Simulation:
     @property
     def tree(self) -> Tree:
         """The tree as simulated, scale included, in arrays: ``parents``, ``branch_lengths`` and ``names``."""
-        return self._on_tree().tree
+        return self._on_tree().named_tree
 
     def states(self, replicate: int | None = None, *, ancestors: bool | None = None) -> States:
         """The alignment as indices into ``model.alphabet``, of shape (rows, sites); a gap is ``len(alphabet)``.

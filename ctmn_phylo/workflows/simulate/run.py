@@ -18,7 +18,13 @@ from ctmn_phylo.workflows.simulate.files import Destinations, beside, write_simu
 from ctmn_phylo.workflows.simulate.gaps import copied_gaps, own_gaps
 from ctmn_phylo.workflows.simulate.result import Rows, Simulation, draw_names
 from ctmn_phylo.workflows.simulate.roots import choose_root, frozen_sites
-from ctmn_phylo.workflows.simulate.sources import apply_selection, built_in_name, choose_tree, choose_model, refuse_unused
+from ctmn_phylo.workflows.simulate.sources import (
+    apply_selection,
+    built_in_name,
+    choose_model,
+    choose_tree,
+    refuse_unused,
+)
 
 MAX_REPLICATES = 1_000_000
 
@@ -154,7 +160,7 @@ def simulate(
 
     pattern = own_gaps(fit.alignment) if imitate and fit is not None else None
     if gaps is not None:
-        names = source.tree.tip_names if isinstance(source, TreeReplicates) else draw_names(range(source.count))
+        names = source.named_tree.tip_names if isinstance(source, TreeReplicates) else draw_names(range(source.count))
         pattern = copied_gaps(gaps, names, base, seed)
 
     result = Simulation(simulated, source, pattern, numbers, ancestors)

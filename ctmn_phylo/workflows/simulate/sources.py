@@ -14,7 +14,6 @@ from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.simulation.equilibrium import Equilibrium
 from ctmn_phylo.simulation.random_network import DEFAULT_COUPLING
 from ctmn_phylo.simulation.replicates import with_selection
-from ctmn_phylo.trees.edit import name_all_nodes
 from ctmn_phylo.trees.random import random_tree
 from ctmn_phylo.trees.tree import Tree
 from ctmn_phylo.workflows.inputs import as_tree
@@ -76,12 +75,12 @@ def apply_selection(model: Model, selection: float, threads: int) -> tuple[Model
 def choose_tree(
     fit: Fit | None, tree: Any, tips: int | None, imitate: bool, shape: str | None, mean_branch: float | None, seed: int
 ) -> Tree:
-    """The tree to simulate on, with a name on every node."""
+    """The tree to simulate on."""
     if imitate and fit is None:
         raise InputError("imitate needs a family's tree, root and gaps; give a fit folder as the model.")
     if tree is not None:
         refuse_unused("applies only to a random tree", shape=shape, mean_branch=mean_branch)
-        return name_all_nodes(as_tree(tree))
+        return as_tree(tree)
     if tips is None and fit is not None:
         refuse_unused("applies only to a random tree (give tips)", shape=shape, mean_branch=mean_branch)
         if not imitate:
