@@ -5,7 +5,7 @@ import re
 from ctmn_phylo.formats.limits import check_alignment_size
 from ctmn_phylo.formats.newick import QUOTED, unquote
 from ctmn_phylo.formats.nexus import arguments, iter_commands
-from ctmn_phylo.formats.records import Records, fill_matches, join_blocks
+from ctmn_phylo.formats.records import Records, fill_dots, fill_matches, join_blocks
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.runtime.wording import quoted
@@ -58,7 +58,7 @@ def _parse_matrix(matrix: str, settings: dict[str, str], source: str) -> tuple[l
     if "matchchar" in settings:
         rows = fill_matches(rows, settings["matchchar"])
     symbols = {ord(settings[key]): letter for key, letter in (("gap", "-"), ("missing", "?")) if key in settings}
-    return names, [row.translate(symbols) for row in rows]
+    return names, fill_dots([row.translate(symbols) for row in rows], source)
 
 
 def _check_settings(settings: dict[str, str], source: str) -> tuple[int, int]:

@@ -119,6 +119,8 @@ def _is_device(path: PathLike) -> bool:
 def _check_file(path: PathLike, target: Path, sources: list[Path]) -> None:
     if target.is_dir():
         raise InputError(f"{path} is a folder, but this result is a file. Name a file.")
+    if target.suffix.lower() in (".bz2", ".xz", ".zst"):
+        raise InputError(f"{path}: outputs can be compressed with gzip only. End the name in .gz.")
     if not target.exists():
         return
     for source in sources:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ctmn_phylo.formats.limits import check_alignment_size
-from ctmn_phylo.formats.records import Records, fill_matches
+from ctmn_phylo.formats.records import Records, fill_dots
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.runtime.wording import counted, quoted
@@ -43,16 +43,12 @@ def parse_phylip(text: str, source: str) -> Records:
     check_alignment_size(n_rows, n_columns, source)
     lines = [line for line in text[header.end() :].split("\n") if line.strip()]
     reading = _choose_reading(lines, n_rows, n_columns, options, source)
-    names, rows = reading.names, reading.rows
     if rest := lines[reading.n_lines :]:
         notify(
             f"{source}: ignored {counted(len(rest), 'line')} after the {counted(n_rows, 'row')} that the first line "
             f"announces, from {quoted(rest[0].strip())}."
         )
-    if "." not in rows[0] and any("." in row for row in rows):
-        notify(f"{source}: '.' is read as the first row's residue, as PHYLIP and PAML define it. For gaps, use '-'.")
-        rows = fill_matches(rows, ".")
-    return Records(source, names, names, rows)
+    return Records(source, reading.names, reading.names, fill_dots(reading.rows, source))
 
 
 def _choose_reading(lines: list[str], n_rows: int, n_columns: int, options: str, source: str) -> _Reading:

@@ -6,6 +6,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from ctmn_phylo.runtime.errors import InputError
+from ctmn_phylo.runtime.messages import notify
 
 
 class LowerCase(Enum):
@@ -53,6 +54,14 @@ def fill_matches(rows: list[str], mark: str) -> list[str]:
         else row
         for row in rows
     ]
+
+
+def fill_dots(rows: list[str], source: str) -> list[str]:
+    """`fill_matches` for dots that nothing declares. If the first row has dots too, they can only be gaps."""
+    if "." in rows[0] or not any("." in row for row in rows):
+        return rows
+    notify(f"{source}: '.' is read as the first row's letter in that column. If gaps are meant, write '-'.")
+    return fill_matches(rows, ".")
 
 
 def split_named_line(line: str, number: int, source: str) -> tuple[str, str]:

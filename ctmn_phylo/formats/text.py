@@ -184,7 +184,7 @@ def _decoded(chunks: Iterator[bytes], source: PathLike) -> Iterator[str]:
         if not text.isascii() and _ESCAPED.search(text):
             text = text.translate(_LEGACY)
             if not said:
-                notify(f"{source} is not UTF-8; its accented letters were read as Latin-1 (Windows-1252).")
+                notify(f"{source} is not UTF-8, and was read as Latin-1. If names look wrong, save it as UTF-8.")
                 said = True
         text = text.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
         split_end = after_return and text.startswith("\n")

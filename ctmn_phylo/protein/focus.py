@@ -35,6 +35,8 @@ def with_focus(alignment: Alignment, row: int, *, offsets: Ints | None = None) -
     if row == alignment.focus:
         return alignment
     name = alignment.names[row]
+    if alignment.focus is not None:
+        raise InputError(f"This alignment is already cut to another focus. Read it again with {quoted(name)} as focus.")
     kept = alignment.codes[row] != GAP
     n_sites = int(kept.sum())
     if not n_sites:

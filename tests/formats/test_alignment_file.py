@@ -123,6 +123,7 @@ def test_a_bad_focus(read, focus, message):
     ("text", "notice"),
     [
         (SAVED["a3m"], "skipped 2 annotations"),
+        (SAVED["nexus, interleaved"].replace("MATCHCHAR=.", ""), "first row's letter"),
         (">a\nMK\n>a\nMK\n", "renamed 1 row"),
         (">a\nM*K\n>b\nMRK\n", "1 stop"),
         ("1 4\na MKVL\nb MRVL\n", "ignored 1 line"),
@@ -242,6 +243,13 @@ def test_real_alignments_agree_with_biopython(real_data, name, theirs):
         records = AlignIO.read(stream, theirs)
     assert list(alignment.names) == [record.id for record in records]
     assert rows_of(alignment) == [str(record.seq).upper().translate(str.maketrans(".?*", "-XX")) for record in records]
+
+
+def test_real_dots_stand_for_the_first_row(real_data):
+    dotted = read_alignment(real_data / "formats/nexus/standard-test-chars-protein.interleaved.nexus")
+    spelled = read_alignment(real_data / "formats/phylip/standard-test-chars-protein.relaxed.phylip")
+    assert (dotted.names, rows_of(dotted)) == (spelled.names, rows_of(spelled))
+    assert rows_of(read_alignment(real_data / "formats/phylip/stewart.aa"))[2].startswith("KVFERCELARTLKRLGMDGY")
 
 
 def test_real_a2m_and_a3m_keep_every_homologue_and_match_column(real_data):

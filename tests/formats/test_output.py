@@ -73,6 +73,7 @@ def test_the_wrong_kind_of_path_is_refused(tmp_path):
         (tmp_path / "file" / "below", None, "is a file"),
         (tmp_path, "fit.json", "not an earlier result"),
         (tmp_path / ("long" * 100), None, "cannot be written"),
+        (tmp_path / "a.xz", None, "gzip only"),
         ("-", "fit.json", "standard output"),
     ]:
         with pytest.raises(InputError, match=message):

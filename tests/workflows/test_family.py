@@ -47,6 +47,11 @@ def test_biopython_and_ete3_objects_give_what_files_give(fasta):
         assert format_newick(family.tree) == TREE + "\n"
 
 
+def test_a_settled_focus_cannot_be_changed():
+    with pytest.raises(InputError, match="another focus"):
+        as_alignment(as_alignment(ROWS, focus="a"), focus="b")
+
+
 @pytest.mark.parametrize("wrong", [None, 3, ["MKV"], {"a": 5}, {}, np.zeros((2, 2))], ids=repr)
 def test_other_objects_are_refused(wrong):
     for convert in (as_alignment, as_tree):
