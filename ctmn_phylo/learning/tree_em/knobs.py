@@ -1,0 +1,15 @@
+K = dict(
+    lr=0.6,
+    beta=0.5,
+    clip=1.0,
+    n1=12,
+    n2=12,
+    nev=3,
+    chains=256,
+    rate_lr=1.0,
+    hold_site=True,
+    hold_rate=False,
+    jlr=0.6,
+    minblocks=2,
+    block=5,
+)

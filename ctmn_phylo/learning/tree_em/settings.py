@@ -1,0 +1,68 @@
+"""What a fit on a tree learns, under which priors, and when it stops."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ctmn_phylo.runtime.arrays import Floats
+
+
+class TiedFeatures(NamedTuple):
+    """Fields and couplings as linear functions of a few weights."""
+
+    fields: Floats
+    """(weights, sites, states): what a unit of each weight adds to the fields."""
+    couplings: Floats
+    """(weights, contacts, states, states), for the network's contacts as it stores them."""
+    weights: Floats
+    """Where the fit starts."""
+    penalty: float = 0.0
+    """Of the weights' squared norm."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The defaults give the plain maximum-likelihood fitness and overall rate.
+
+    Attributes
+    ----------
+    field_penalty : float
+        Of the squared distance between the centred fields and the starting network's.
+    coupling_penalty : float
+        Of the squared distance between each contact's couplings and the contact potential.
+    potential : (states, states) array, optional
+        The contact potential, or its start and prior mean if it is learned. Zero by default.
+    potential_penalty : float
+        Of the potential's squared distance from its start; infinity holds it.
+    equilibrium_weight : float
+        The share of each effective sequence that also counts as a draw from equilibrium.
+    features : TiedFeatures, optional
+        Learn only these weights, in place of free fields and couplings.
+    root_at_equilibrium : bool
+        Whether roots are draws from equilibrium, or say nothing of the parameters.
+    learn_rate : bool
+        Whether to learn the factor common to all rates.
+    site_rate_prior, proposal_prior : float
+        The substitutions, at the starting rate, that the prior adds to each site and to each entry of the proposal
+        matrix. Infinity holds those rates; 0 frees them.
+    masked_share : float
+        Of the cells, hidden at first to check the fit.
+    tolerance : float
+        The movement, in standard errors, below which the estimate has converged.
+    max_sweeps : int
+        Of the last stage.
+    """
+
+    field_penalty: float = 0.0
+    coupling_penalty: float = 0.0
+    potential: Floats | None = None
+    potential_penalty: float = math.inf
+    equilibrium_weight: float = 0.0
+    features: TiedFeatures | None = None
+    root_at_equilibrium: bool = True
+    learn_rate: bool = True
+    site_rate_prior: float = math.inf
+    proposal_prior: float = math.inf
+    masked_share: float = 0.0
+    tolerance: float = 0.1
+    max_sweeps: int = 200
