@@ -1,0 +1,267 @@
+"""From a family's files or objects to a fitted model and its folder."""
+
+import os
+from dataclasses import asdict, replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from ctmn_phylo.analysis.fit import Fit
+from ctmn_phylo.formats.fit_folder import MARKER, write_fit
+from ctmn_phylo.formats.output import atomic_folder, check_output
+from ctmn_phylo.formats.text import PathLike, file_digest
+from ctmn_phylo.learning.family import Recipe, fit_family
+from ctmn_phylo.learning.family_tree import prepare_tree
+from ctmn_phylo.learning.outcomes import Pool
+from ctmn_phylo.learning.screen import choose_contacts, screen_pairs
+from ctmn_phylo.learning.subset import diverse_rows
+from ctmn_phylo.network.acceptance import check_acceptance_name
+from ctmn_phylo.protein.alignment import Alignment
+from ctmn_phylo.protein.alphabet import decode
+from ctmn_phylo.protein.model import Model
+from ctmn_phylo.protein.pairs import RankedPairs
+from ctmn_phylo.runtime.arrays import Ints
+from ctmn_phylo.runtime.checks import checked_count, checked_number
+from ctmn_phylo.runtime.errors import InputError
+from ctmn_phylo.runtime.messages import Progress, collect_notices, no_progress, notify
+from ctmn_phylo.runtime.seeds import resolve_seed
+from ctmn_phylo.runtime.threads import resolve_threads
+from ctmn_phylo.simulation.equilibrium import Equilibrium
+from ctmn_phylo.trees.edit import keep_tips, name_all_nodes
+from ctmn_phylo.trees.tree import Tree
+from ctmn_phylo.version import __version__
+from ctmn_phylo.workflows.family import Family, load_family
+from ctmn_phylo.workflows.make_model import measure_time_scale
+from ctmn_phylo.workflows.proposals import as_rate_matrix, is_matrix_file
+from ctmn_phylo.workflows.tree_building import build_tree
+
+REPORT_FILE = "report.html"
+MAX_ROWS = 2000
+_STORED_PAIRS_PER_SITE = 5
+
+
+def fit(
+    alignment: Any,
+    *,
+    output: PathLike | None = None,
+    tree: Any = None,
+    structure: Any = None,
+    chain: str | None = None,
+    contacts: Any = None,
+    independent: bool = False,
+    screen: bool = False,
+    focus: str | None = None,
+    keep_common: bool = False,
+    max_rows: int = MAX_ROWS,
+    proposal: PathLike = "lg",
+    acceptance: str = Recipe.acceptance,
+    learn_proposal: bool = Recipe.learn_proposal,
+    pool: PathLike | Pool | None = None,
+    coupling_penalty: float = Recipe.coupling_penalty,
+    equilibrium_weight: float = Recipe.equilibrium_weight,
+    masked_share: float = Recipe.masked_share,
+    max_sweeps: int = Recipe.max_sweeps,
+    report: bool = True,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress = no_progress,
+) -> Fit:
+    """Fit a coevolution model to an alignment, by EM over substitution histories on its tree.
+
+    Parameters
+    ----------
+    alignment : path, Biopython alignment or mapping of name to sequence
+    output : path, optional
+        A folder for the model, the tree, the contacts and the report.
+    tree : path or ete3.Tree, optional
+        By default one is built.
+    structure : path or Biopython structure, optional
+        Gives the contacts, and the burial that scores use.
+    chain : str, optional
+        The chain of the structure. By default the one that best matches the focus.
+    contacts : path or (contacts, 2) array of positions, optional
+        With neither a structure nor contacts, contacts are predicted from the alignment.
+    independent : bool
+        Fit no couplings.
+    screen : bool
+        Predict contacts even though they are known, so that the report can compare the two.
+    focus : str, optional
+        The name of the row along which sites are numbered.
+    keep_common : bool
+        Drop rows that the tree lacks and tips that the alignment lacks, instead of refusing them.
+    max_rows : int
+        A deeper alignment is fitted on a diverse subset of this size.
+    proposal : {"lg", "wag", "jtt", "poisson"} or path
+        The source of proposal rates and background frequencies; a path is a matrix in PAML's format.
+    acceptance : {"logistic", "metropolis"}
+    learn_proposal : bool
+        Learn every entry of the proposal matrix, shrunk toward `proposal`.
+    pool : path, optional
+        A batch's pooled proposal matrix and contact potential, as the start and prior.
+    coupling_penalty : float
+        Of the couplings' squared distance from the contact potential.
+    equilibrium_weight : float
+        The share of each effective sequence that also counts as a draw from equilibrium; 0 for the tree alone.
+    masked_share : float
+        The share of residues that is hidden at first, to check the fit; 0 for no check.
+    max_sweeps : int
+        The most sweeps to spend on converging, after the fixed opening stages.
+    report : bool
+        Whether `output` gets ``report.html``.
+    seed, threads : int, optional
+        The same seed gives the same bytes, on any number of threads.
+    progress : callable, optional
+        Called with a stage's name, the steps done and the steps expected.
+
+    Returns
+    -------
+    Fit
+    """
+    recipe = Recipe(
+        acceptance=check_acceptance_name(acceptance),
+        learn_proposal=bool(learn_proposal),
+        coupling_penalty=checked_number("coupling_penalty", coupling_penalty, 1e-3, 1e6),
+        equilibrium_weight=checked_number("equilibrium_weight", equilibrium_weight, 0, 1),
+        masked_share=checked_number("masked_share", masked_share, 0, 0.5),
+        max_sweeps=checked_count("max_sweeps", max_sweeps, 1, 100_000),
+    )
+    max_rows = checked_count("max_rows", max_rows, 2, 10**9)
+    seed, threads = resolve_seed(seed), resolve_threads(threads)
+    if independent and (contacts is not None or structure is not None):
+        raise InputError("--independent fits no couplings, so it takes no --contacts or --structure. Leave one out.")
+    priors = {"proposal": proposal if is_matrix_file(proposal) else None, "pool": pool}
+    inputs = (alignment, tree, structure, contacts, *priors.values())
+    if output is not None:
+        check_output(output, inputs=inputs, marker=MARKER)
+
+    with collect_notices() as notices:
+        matrix, pooled = as_rate_matrix(proposal), _as_pool(pool)
+        family = load_family(
+            alignment,
+            tree=tree,
+            structure=structure,
+            chain=chain,
+            contacts=contacts,
+            focus=focus,
+            keep_common=keep_common,
+        )
+        source = "structure" if structure is not None else "given" if contacts is not None else "predicted"
+        source = "none" if independent else source
+        ranked = (
+            screen_pairs(family.alignment, threads=threads, progress=progress)
+            if screen or source == "predicted"
+            else None
+        )
+        pairs = _settle_contacts(family, ranked, source)
+        rows, used_tree = _rows_on_tree(family, max_rows, progress)
+        used_tree = prepare_tree(name_all_nodes(used_tree), rows.codes)
+        fitted = fit_family(
+            rows.codes, used_tree, pairs, matrix, pooled, recipe, seed=seed, threads=threads, progress=progress
+        )
+        time_scale = measure_time_scale(Equilibrium(fitted.network, threads))
+        if not fitted.convergence.converged:
+            notify(
+                f"The fit did not converge in {fitted.convergence.sweeps} sweeps. Raise --max-sweeps to go on longer."
+            )
+
+    options = {"tree": tree, "structure": structure, "chain": chain, "contacts": contacts, "independent": independent}
+    options |= {"screen": screen, "focus": focus, "keep_common": keep_common, "max_rows": max_rows}
+    options |= {"proposal": proposal, "pool": pool} | asdict(recipe)
+    hashes = family.input_hashes | {
+        role: file_digest(path) for role, path in priors.items() if isinstance(path, str | os.PathLike)
+    }
+    full = family.alignment
+    model = Model(
+        fitted.network,
+        time_scale,
+        rows.positions,
+        focus=None if full.focus is None else decode(full.codes[full.focus]),
+        substitutions=fitted.substitutions,
+        accessibility=family.accessibility,
+        provenance=_provenance({"alignment": alignment} | options, seed, hashes),
+    )
+    result = Fit(
+        model=model,
+        tree=used_tree.scaled(1 / time_scale),
+        alignment=rows,
+        root=fitted.root,
+        contact_source=source,
+        convergence=fitted.convergence,
+        masked=fitted.masked,
+        statistics=fitted.statistics,
+        predicted=ranked and _best_pairs(ranked),
+        notices=tuple(notices),
+    )
+    if output is not None:
+        _write(result, output, inputs, report, threads)
+    return result
+
+
+def _as_pool(pool: PathLike | Pool | None) -> Pool | None:
+    if pool is None or isinstance(pool, Pool):
+        return pool
+    from ctmn_phylo.formats.pool_file import read_pool
+
+    return read_pool(pool)
+
+
+def _settle_contacts(family: Family, ranked: RankedPairs | None, source: str) -> Ints:
+    if family.contacts is not None:
+        return family.contacts
+    if ranked is None or source == "none":
+        return np.empty((0, 2), np.int64)
+    chosen = choose_contacts(ranked)
+    notify(f"No structure or contacts were given, so the {len(chosen):,} best predicted pairs serve as contacts.")
+    return chosen
+
+
+def _rows_on_tree(family: Family, max_rows: int, progress: Progress) -> tuple[Alignment, Tree]:
+    """The rows to fit, in the order of the tips of their tree."""
+    rows, tree = family.alignment, family.tree
+    if tree is not None:
+        rows = _in_tip_order(rows, tree)
+    if rows.n_rows > max_rows:
+        kept = diverse_rows(rows.codes, max_rows, keep=rows.focus)
+        notify(
+            f"The tree EM uses a diverse subset of {max_rows:,} of the {rows.n_rows:,} rows; --max-rows sets how many."
+        )
+        rows, tree = rows.take_rows(kept), tree and keep_tips(tree, tree.tips[kept])
+    if tree is None:
+        progress("Building a tree", 0, 1)
+        tree = build_tree(rows)
+        progress("Building a tree", 1, 1)
+    return _in_tip_order(rows, tree), tree
+
+
+def _in_tip_order(rows: Alignment, tree: Tree) -> Alignment:
+    row_of = {name: row for row, name in enumerate(rows.names)}
+    return rows.take_rows([row_of[name] for name in tree.tip_names])
+
+
+def _best_pairs(ranked: RankedPairs) -> RankedPairs:
+    count = _STORED_PAIRS_PER_SITE * len(ranked.positions)
+    return replace(ranked, pairs=ranked.pairs[:count], scores=ranked.scores[:count])
+
+
+def _provenance(options: dict[str, Any], seed: int, hashes: dict[str, str]) -> dict[str, Any]:
+    """Files are recorded by name and hash, so that the model's bytes do not depend on where they lay."""
+
+    def plain(role: str, value: Any) -> Any:
+        if role in hashes and isinstance(value, str | os.PathLike):
+            return os.path.basename(value)  # noqa: PTH119
+        return value if value is None or isinstance(value, str | int | float) else f"<{type(value).__name__}>"
+
+    return {
+        "version": __version__,
+        "function": "fit",
+        "options": {role: plain(role, value) for role, value in options.items()},
+        "seed": seed,
+        "input_hashes": hashes,
+        "libraries": {name: version(name) for name in ("numba", "numpy")},
+    }
+
+
+def _write(result: Fit, output: PathLike, inputs: tuple[Any, ...], report: bool, threads: int) -> None:
+    with atomic_folder(output, inputs=inputs, marker=MARKER, owned=(REPORT_FILE,)) as folder:
+        write_fit(result, folder)
