@@ -118,4 +118,4 @@ def simulate(
     files = list(map(str, result.files))
     if len(files) > _FILES_NAMED:
         files = [f"{files[0]} and {counted(len(files) - 1, 'more file')}"]
-    logger.info("Wrote %s (seed %d).", ", ".join(files) or "to standard output", result.seed)
+    logger.info("Wrote %s (seed %d).", ", ".join(files) or "the alignment", result.seed)

@@ -224,6 +224,7 @@ def test_a_random_model_on_a_structure_is_saved_with_its_simulation(run):
         ("model.npz --gamma-categories 4", "give gamma"),
         ("model.npz --replicates 0", "replicates is 0"),
         ("model.npz --history a.fasta", "two results"),
+        ("model.npz --history - --tree-output -", "Only one of"),
         ("model.npz --tree tree.nwk --tree-output tree.nwk", "also an input"),
         ("fit --history fit/contacts.tsv", "input"),
         ("lg", "give a length"),

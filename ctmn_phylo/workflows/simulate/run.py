@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from ctmn_phylo.formats.output_names import beside, is_stream
 from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.runtime.checks import checked_count, checked_number
 from ctmn_phylo.runtime.errors import InputError
@@ -14,7 +15,7 @@ from ctmn_phylo.simulation.replicates import DrawReplicates, TreeReplicates, che
 from ctmn_phylo.simulation.site_rates import RateVariation
 from ctmn_phylo.trees.random import MAX_TIPS
 from ctmn_phylo.workflows.models import model_files
-from ctmn_phylo.workflows.simulate.files import Destinations, beside, write_simulation
+from ctmn_phylo.workflows.simulate.files import Destinations, write_simulation
 from ctmn_phylo.workflows.simulate.gaps import copied_gaps, own_gaps
 from ctmn_phylo.workflows.simulate.result import Rows, Simulation, draw_names
 from ctmn_phylo.workflows.simulate.roots import choose_root, frozen_sites
@@ -165,7 +166,7 @@ def simulate(
 
     result = Simulation(simulated, source, pattern, numbers, ancestors)
     write_simulation(destinations, simulated, source, Rows(source, pattern, ancestors), progress)
-    result.files = tuple(Path(path) for path in destinations.paths() if str(path) != "-")
+    result.files = tuple(Path(path) for path in destinations.paths() if not is_stream(path))
     if output is None:
         result._hold(None)
     return result
