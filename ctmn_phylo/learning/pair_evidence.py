@@ -42,7 +42,7 @@ class PairEvidence(NamedTuple):
 def measure_pairs(codes: States, *, threads: int = 1, progress: Progress = no_progress) -> PairEvidence:
     """Fit couplings between all pairs of sites, and summarise them."""
     rows = _distinct_rows(np.minimum(codes, GAP))
-    weights = sequence_weights(rows, threads=threads)
+    weights = sequence_weights(rows, threads=threads, progress=progress)
     regressions = SiteRegressions(rows, weights)
     norms, attraction = _summarise_couplings(regressions, threads, progress)
     strength = np.zeros_like(norms)

@@ -1,5 +1,7 @@
 """Reweighted pseudo-likelihood on given contacts: the usual estimator, which knows nothing of the tree."""
 
+from typing import Any
+
 import numpy as np
 
 from ctmn_phylo.learning.ascent import ascend
@@ -13,7 +15,7 @@ _MAX_ITERATIONS = 1000
 def fit_pseudolikelihood(
     codes: States, weights: Floats, contacts: Ints, *, penalty: float, field_penalty: float = 0.05, n_states: int = 20
 ) -> tuple[Floats, Floats]:
-    """Maximise the penalised pseudo-likelihood, to within about a thousandth of a standard error.
+    """Maximise the penalised pseudo-likelihood by L-BFGS, until it converges.
 
     The objective is Σ_rows weight · Σ_i log P(x_i | x_others) − penalty · ‖J‖² − field_penalty · ‖g − log p‖². Here g
     is a site's field given average neighbours, and p is the whole alignment's composition. A missing cell is not
@@ -64,7 +66,7 @@ class Pseudolikelihood:
         self.states, self.weights = codes[rows, self.sites], np.asarray(weights, float)[rows]
         self.design = self._design(codes)
 
-    def _design(self, codes: States) -> np.ndarray:
+    def _design(self, codes: States) -> Any:
         """Sparse; picks for each observed cell its site's field and a row of each link's block."""
         from scipy.sparse import csr_array
 

@@ -48,9 +48,9 @@ def diverse_rows(codes: States, count: int, *, keep: ArrayLike | None = None, n_
     return np.flatnonzero(taken)
 
 
-def _next_row(novelty: Ints, taken: np.ndarray, quantile: float) -> np.integer:
+def _next_row(novelty: Ints, taken: np.ndarray, quantile: float) -> int:
     running = np.cumsum(np.square(novelty, dtype=np.int64) if novelty.any() else ~taken)
-    return np.searchsorted(running, int(quantile * running[-1]), side="right")
+    return int(np.searchsorted(running, int(quantile * running[-1]), side="right"))
 
 
 @kernel
