@@ -174,3 +174,14 @@ def test_published_pairs_load_as_they_stand(real_data, alignment, structure, sha
     assert settled.codes.shape == shape
     assert f"{decode(settled.codes[settled.focus])[0]}{settled.positions[0]}" == first
     assert len(family.contacts) > settled.n_sites
+
+
+def test_a_focus_chosen_by_a_structure_counts_its_insertions(real_data, tmp_path):
+    from Bio import AlignIO
+
+    folder = real_data / "as-published/1fqg_TEM1"
+    rows = AlignIO.read(folder / "BLAT_ECOLX.a2m", "fasta")
+    lines = [f"{row.id} {row.seq}" for row in (rows[-1], rows[0])]
+    (tmp_path / "a.sto").write_text("\n".join(["# STOCKHOLM 1.0", *lines, "//"]))
+    settled = load_family(tmp_path / "a.sto", structure=folder / "1FQG.pdb").alignment
+    assert settled.positions.tolist() == [k for k, letter in enumerate(rows[0].seq, 24) if letter.isupper()]
