@@ -71,8 +71,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 
 def write_summary(families: Iterable[FamilySummary], path: PathLike) -> None:
     """Write the table atomically."""
-    values = ((getattr(family, column) for column in COLUMNS) for family in families)
-    write_table(path, COLUMNS, (map(_cell, row) for row in values))
+    write_table(path, COLUMNS, ([_cell(getattr(family, column)) for column in COLUMNS] for family in families))
 
 
 def _cell(value: object) -> object:
