@@ -40,4 +40,4 @@ def convert(
     from ctmn_phylo.workflows.convert import convert as convert_model
 
     convert_model(model, output, to=to, proposal=proposal, acceptance=acceptance, focus=focus, threads=threads)
-    logger.info("Wrote %s.", output)
+    logger.info("Wrote the model to %s.", "standard output" if str(output) == "-" else output)

@@ -37,4 +37,4 @@ def score(
     from ctmn_phylo.workflows.score import score as score_mutations
 
     scores = score_mutations(model, mutations, output=output, focus=focus, offset=offset)
-    logger.info("Wrote %s to %s.", counted(len(scores), "mutant"), output)
+    logger.info("Wrote %s to %s.", counted(len(scores), "mutant"), "standard output" if str(output) == "-" else output)

@@ -14,6 +14,7 @@ from ctmn_phylo.protein.structure import CONTACT_DISTANCE
 from ctmn_phylo.runtime.arrays import Floats, Ints
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
+from ctmn_phylo.runtime.wording import counted, quoted
 
 PAIR_FORMATS = ("table", "evcouplings", "rr")
 
@@ -28,6 +29,7 @@ _RR_KEYWORD = re.compile(r"(PFRMAT|TARGET|AUTHOR|REMARK|METHOD|RMODE|MODEL|ENDMD
 _RR_SEQUENCE = re.compile(r"[A-Z]+")
 _RR_LINE_WIDTH = 50
 _WIDEST_LIST = 6
+_LONGEST_TITLE = 5
 _CLOSEST_RESIDUES = 2.0
 _LAYOUTS = "Give pairs under the header 'i j', a square matrix, CASP RR, or a table from plmc or EVcouplings."
 
@@ -104,8 +106,10 @@ def _filled(row: list[str]) -> list[str]:
 
 
 def _without_title(table: Table) -> Table:
-    """Drop the lines above the first that starts with a number, such as a title or names that we do not know."""
-    first = next((k for k, row in enumerate(table.rows[:5]) if parse_number(row[0]) is not None), 0)
+    """Drop the lines above the numbers, such as a title, a matrix's labels or names that we do not know."""
+    # A pair whose first cell is wrong must not pass as a title.
+    starts = (row[:1] if len(row) > _WIDEST_LIST else row[:2] for row in table.rows[:_LONGEST_TITLE])
+    first = next((k for k, cells in enumerate(starts) if any(parse_number(cell) is not None for cell in cells)), 0)
     if first:
         notify(f"{table.place(first)}: the pairs are taken to start here, below a title or an unknown header.")
     return replace(table, rows=table.rows[first:], lines=table.lines[first:])
@@ -131,9 +135,6 @@ def _named_columns(table: Table) -> ListedPairs:
     columns = next((names for names in _PAIR_NAMES if set(names) <= set(table.header)), None)
     if columns is None:
         raise InputError(f"{table.source} names only one of the two columns of positions. {_LAYOUTS}")
-    for row, cells in enumerate(table.rows):
-        if len(_filled(cells)) > len(table.header):
-            raise InputError(f"{table.place(row)} has more cells than the header has names. Name every column.")
     letters = ("a_i", "a_j") if {"a_i", "a_j"} <= set(table.header) else None
     # A fit's own contacts.tsv holds pairs that were chosen already.
     if "strength" not in table.header and (score := table.find(*_SCORE_NAMES)) is not None:
@@ -150,7 +151,9 @@ def _unnamed_columns(table: Table, cells: list[list[str]], sequence: str | None)
     width = len(cells[0])
     for row, own in enumerate(cells):
         if len(own) != width or (sequence is None and width not in (2, 3, 5)):
-            raise InputError(f"{table.place(row)}: found {len(own)} cells in {' '.join(own)[:40]!r}. {_LAYOUTS}")
+            raise InputError(
+                f"{table.place(row)}: found {counted(len(own), 'cell')} in {quoted(' '.join(own))}. {_LAYOUTS}"
+            )
     if width < 3:
         return _listed(table, (0, 1), sequence=sequence)
     # CASP's second layout has the probability third, and then distance bins.

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ctmn_phylo.formats.table import parse_table
-from ctmn_phylo.formats.text import PathLike, read_text
+from ctmn_phylo.formats.table import read_table
+from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.wording import quoted
@@ -56,7 +56,7 @@ class Mutants:
 
 def read_mutants(path: PathLike) -> Mutants:
     """The mutants in a table with a column named ``mutant``, or in a bare list with one to a line."""
-    table = parse_table(read_text(path), str(path), expect=_COLUMN_NAMES)
+    table = read_table(path, expect=_COLUMN_NAMES)
     if not table.rows:
         raise InputError(f"{path} lists no mutants. Give a column named 'mutant' with entries such as K50R.")
     places = [table.place(row) for row in range(len(table.rows))]
@@ -65,12 +65,6 @@ def read_mutants(path: PathLike) -> Mutants:
         names = [",".join(filter(None, row)) for row in table.rows]
         remedy = " If the table has other columns, name that of the mutants 'mutant' in a header line."
         return Mutants(names, _parse_all(names, places, remedy), places, [])
-    for place, row in zip(places, table.rows, strict=True):
-        if any(row[len(table.header) :]):
-            raise InputError(
-                f"{place} has more cells than the header has names. "
-                "Put multiple mutants in quotation marks, or join their parts with colons."
-            )
     names = table.column(column)
     others = [(title, table.column(k)) for k, title in enumerate(table.titles) if k != column]
     others = [(title, cells) for title, cells in others if title or any(cells)]

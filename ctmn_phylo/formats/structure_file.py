@@ -35,7 +35,7 @@ _FARTHEST = 1e6
 
 def read_chains(path: PathLike) -> list[Chain]:
     """The protein chains of the first model in a PDB or mmCIF file, told apart by content."""
-    text = read_text(path)
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
     is_mmcif = re.search(r"^\s*_atom_site\.", text, re.M) is not None
     if not is_mmcif and not re.search(r"^(?:ATOM |HETATM)", text, re.M):
         raise InputError(f"{path} has no atoms. Give a structure in PDB or mmCIF format.")

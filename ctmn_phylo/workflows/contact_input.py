@@ -12,6 +12,7 @@ from ctmn_phylo.protein.matching import match_sequences
 from ctmn_phylo.runtime.arrays import Floats, Ints
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
+from ctmn_phylo.runtime.wording import counted
 
 SCORED_PAIRS_PER_SITE = 2
 """Of a scored table, this many pairs per site are taken."""
@@ -48,7 +49,7 @@ def as_contacts(contacts: PathLike | ArrayLike, positions: Ints, *, focus: str |
     if count := (~is_placed).sum():
         notify(f"{source}: left out {count} of {len(sites)} pairs, with a residue that is not among the sites.")
     if count := (is_placed & ~is_pair).sum():
-        notify(f"{source}: left out {count} pairs of a position with itself.")
+        notify(f"{source}: left out {counted(int(count), 'pair')} of a position with itself.")
     kept = is_placed & is_pair
     keys = np.sort(sites[kept], axis=1) @ [len(positions), 1]
     keys = np.unique(keys) if listed.scores is None else _best(keys, listed.scores[kept], len(positions), source)

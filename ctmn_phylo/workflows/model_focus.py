@@ -13,11 +13,13 @@ from ctmn_phylo.protein.alignment import Alignment
 from ctmn_phylo.protein.alphabet import GAP, N_AMINO_ACIDS, encode
 from ctmn_phylo.protein.focus import with_focus
 from ctmn_phylo.protein.model import Model
+from ctmn_phylo.protein.names import find_row
 from ctmn_phylo.runtime.arrays import Ints, States
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.wording import quoted
 
 _MAX_CLIMBING_SWEEPS = 100
+_LONGEST_PLAIN_NAME = 30  # More letters than this, and nothing else, are meant as a sequence.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +43,12 @@ def given_focus(focus: PathLike, model: Model, fit: Fit | None) -> Focus:
 
     A model that is numbered by column takes the numbering of this focus; any other keeps its own.
     """
-    row = _focus_row(focus, fit)
     n_sites = model.network.n_sites
+    row = _focus_row(focus, n_sites, fit)
     if row.n_sites != n_sites:
         raise InputError(
-            f"The focus {quoted(str(focus))} has {row.n_sites} letters, and the model {n_sites} sites. Give the name "
-            "of a fitted row, a FASTA file or a sequence, with a letter or a gap for each site."
+            f"The focus {quoted(str(focus))} has {row.n_sites} letters, and the model {n_sites} sites. Give a FASTA "
+            "file or a sequence with a letter or a gap for each site or, with a fit folder, the name of a row."
         )
     codes = row.codes[0]
     if model.focus is None and np.array_equal(model.positions, np.arange(1, n_sites + 1)):
@@ -54,19 +56,20 @@ def given_focus(focus: PathLike, model: Model, fit: Fit | None) -> Focus:
     return Focus(codes, model.positions[codes != GAP])
 
 
-def _focus_row(focus: PathLike, fit: Fit | None) -> Alignment:
-    if fit is not None and focus in fit.alignment.names:
-        return fit.alignment.take_rows([fit.alignment.names.index(str(focus))])
-    if isinstance(focus, str | os.PathLike) and os.path.exists(focus):  # noqa: PTH110  (Path.exists raises on a long name.)
+def _focus_row(focus: PathLike, n_sites: int, fit: Fit | None) -> Alignment:
+    text, names = str(focus), fit.alignment.names if fit else ()
+    if text not in names and os.path.isfile(text):  # noqa: PTH113  (Path.is_file raises on a long sequence.)
         from ctmn_phylo.formats.alignment_file import read_alignment
 
-        alignment = read_alignment(focus)
+        alignment = read_alignment(text)
         return alignment.take_rows([alignment.focus or 0])
-    if not re.fullmatch(r"[-.A-Za-z]+", str(focus)):
-        rows = "" if fit is None else "the name of a fitted row, nor "
-        raise InputError(f"The focus {quoted(str(focus))} is neither {rows}a file, nor a protein sequence.")
-    codes = encode(str(focus))
-    return Alignment(("focus",), codes[None], np.arange(1, len(codes) + 1))
+    is_letters = re.fullmatch(r"[-.A-Za-z]+", text) is not None
+    could_be_sequence = is_letters and (len(text) == n_sites or len(text) > _LONGEST_PLAIN_NAME)
+    if fit is not None and (text in names or not could_be_sequence):
+        return fit.alignment.take_rows([find_row(text, names, names, "the fit")])
+    if not is_letters:
+        raise InputError(f"The focus {quoted(text)} is neither a file nor a protein sequence. Give one of those.")
+    return Alignment(("focus",), encode(text)[None], np.arange(1, len(text) + 1))
 
 
 def consensus(alignment: Alignment) -> States:

@@ -112,13 +112,14 @@ def test_written_layouts(tmp_path):
         ("", "lists no pairs"),
         ("i j\n11 15\n11 23\n", r"line 3: the pair \(11, 23\) is out of range"),
         ("i,j\n11,x\n", "line 2: expected a number"),
+        ("1l 15\n12 22\n", "line 1: expected a number"),
         ("11 15\n12\n", "line 2: found 1 cell"),
         ("11 15 7.5\n12 22 4.1\n", "scores or distances"),
         (grid(MATRIX[1:, 1:]), "11 × 11, and there are 12 sites"),
         ("11 M 15 A 0 0.5\n", "has A at position 15, where the focus has C"),
         ("GGGGSSSSAAAA\n1 5 0 8 .9\n", "does not match the focus"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_bad_contact_file_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):

@@ -84,7 +84,7 @@ def test_what_the_model_cannot_score_stays_empty_with_a_notice(tmp_path):
     [
         ("mutant\nK25R\n25R\n", "line 3: '25R' is not a mutant"),
         ("mutant\nK25R:K25A\n", "one position twice"),
-        ("mutant,fitness\nM24A,W30Y,1\n", "more cells than the header"),
+        ("mutant,fitness\nM24A,W30Y,1\n", "line 2 has 3 cells"),
         ("name,fitness\nK25R,1\n", "name that of the mutants 'mutant'"),
         ("mutant\n", "lists no mutants"),
     ],
@@ -117,8 +117,8 @@ def test_given_focus_brings_its_numbering_to_a_model_that_has_none(tmp_path):
     assert score(fit, focus="thïrd").mutant[::19] == ["M1A", "R2A", "V3A", "A4C", "Y5A"]
     assert score(MODEL, ["R25K"], focus="MRVLAW").delta_fitness[0] == pytest.approx(change(FOCUS, "MRVLAW"))
     with pytest.raises(InputError, match="3 letters, and the model 6 sites"):
-        score(fit, focus="MKV")
-    with pytest.raises(InputError, match="neither the name of a fitted row"):
+        score(MODEL, focus="MKV")
+    with pytest.raises(InputError, match="not a row of the fit"):
         score(fit, focus="row_9")
 
 
