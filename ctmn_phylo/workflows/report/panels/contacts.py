@@ -1,0 +1,112 @@
+"""Contact maps, and the most strongly coupled pairs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ctmn_phylo.analysis.fit import Fit
+from ctmn_phylo.protein.model import Model
+from ctmn_phylo.protein.strengths import coupling_strengths
+from ctmn_phylo.runtime.arrays import Floats, Ints
+from ctmn_phylo.runtime.wording import counted
+from ctmn_phylo.workflows.report.axes import number_axis, position_axis
+from ctmn_phylo.workflows.report.chart import Axis, Boxes, Chart, Line, Mark, Panel, Readout
+from ctmn_phylo.workflows.report.colours import BLUE, GRID, ORANGE, PALE_GREY, RISING, Scale
+from ctmn_phylo.workflows.report.panels.sites import site_names
+
+STRONGEST_PAIRS = 15
+MIN_SEPARATION = 6
+
+_MAP_SIZE = 400
+_SMALLEST_CELL = 2.6
+_FAVOURED = 3
+_STRENGTH = "Coupling strength"
+
+
+def contact_map(model: Model) -> Panel:
+    """Every contact, coloured by the strength of its coupling."""
+    contacts, strengths = model.network.contacts, coupling_strengths(model.network.couplings)
+    scale = Scale(_STRENGTH, 0, number_axis("", 0, strengths.max(), count=10).stop, RISING)
+    marks = [_cells(model, contacts[chosen], colour) for colour, chosen in scale.groups(strengths)]
+    readout = _pair_readout(model, contacts, [f"strength {strength:.2f}" for strength in strengths.tolist()])
+    caption = (
+        "Each square is a contact of the model. The darker it is, the more the residue at one site changes what the "
+        "other site prefers. Strength is the Frobenius norm of the couplings in the zero-sum gauge."
+    )
+    return Panel("Contact map", caption, [_map(model, counted(len(contacts), "contact"), marks, readout, scale)])
+
+
+def predicted_contacts(fit: Fit) -> Panel | None:
+    """The screen's best pairs over the known contacts; None unless the fit has both."""
+    if fit.predicted is None or fit.contact_source not in ("structure", "given"):
+        return None
+    model, known, n_sites = fit.model, fit.model.network.contacts, fit.alignment.n_sites
+    ranked = fit.predicted.pairs
+    best = ranked[ranked[:, 1] - ranked[:, 0] >= MIN_SEPARATION][:n_sites]
+    if not len(best):
+        return None
+    is_known = np.isin(best @ [n_sites, 1], known @ [n_sites, 1])
+    marks = [
+        _cells(model, known, PALE_GREY, "Contact"),
+        _cells(model, best[is_known], BLUE, "Predicted, a contact"),
+        _cells(model, best[~is_known], ORANGE, "Predicted, not a contact"),
+    ]
+    texts = [f"rank {rank}, {'a' if hit else 'not a'} contact" for rank, hit in enumerate(is_known.tolist(), 1)]
+    title = f"{is_known.sum():,} of the best {len(best):,} are contacts ({is_known.mean():.0%})"
+    against = "the structure" if fit.contact_source == "structure" else "the given contacts"
+    caption = (
+        f"The best pairs predicted from the alignment alone, at most one per site and at least {MIN_SEPARATION} sites "
+        f"apart, over {against}. The prediction played no part in the fit."
+    )
+    return Panel(
+        f"Predicted against {against}", caption, [_map(model, title, marks, _pair_readout(model, best, texts))]
+    )
+
+
+def strongest_pairs(model: Model, count: int = STRONGEST_PAIRS) -> Panel:
+    """The strongest couplings as bars, each beside the pairs of residues that it favours most."""
+    network, names = model.network, site_names(model)
+    strengths = coupling_strengths(network.couplings)
+    best = np.argsort(-strengths, kind="stable")[:count]
+    rows = np.arange(len(best), dtype=float)
+    pairs = [(row, f"{names[i]}–{names[j]}") for row, (i, j) in enumerate(network.contacts[best].tolist())]
+    favoured = [(row, _favoured(block, model.alphabet)) for row, block in enumerate(network.couplings[best])]
+    chart = Chart(
+        "Pairs, and the residues they favour",
+        number_axis(_STRENGTH, 0, strengths.max(), count=4),
+        Axis("", len(best) - 0.4, -0.6, pairs, favoured),
+        [Boxes(np.zeros(len(best)), strengths[best], rows + 0.3, rows - 0.3, BLUE)],
+        width=260,
+        height=25 * len(best) + 6,
+    )
+    caption = (
+        "Beside each bar are the combinations that its coupling favours most, best first: KE is K at the first "
+        "position with E at the second. They need not be the commonest residues there."
+    )
+    return Panel("Strongest pairs", caption, [chart])
+
+
+def _favoured(block: Floats, alphabet: str) -> str:
+    centred = block - block.mean(axis=0) - block.mean(axis=1, keepdims=True) + block.mean()
+    cells = [cell for cell in np.argsort(-centred, axis=None, kind="stable")[:_FAVOURED] if centred.flat[cell] > 1e-9]
+    return " ".join(alphabet[cell // len(block)] + alphabet[cell % len(block)] for cell in cells)
+
+
+def _cells(model: Model, pairs: Ints, colour: str, label: str = "") -> Boxes:
+    """Pairs on both sides of the diagonal. In a long protein they outgrow their cell, so that they stay visible."""
+    half = max(0.92, _SMALLEST_CELL * model.network.n_sites / _MAP_SIZE) / 2
+    x, y = np.concatenate((pairs, pairs[:, ::-1])).T
+    return Boxes(x - half, x + half, y - half, y + half, colour, label)
+
+
+def _pair_readout(model: Model, pairs: Ints, details: list[str]) -> Readout:
+    names, (first, second) = site_names(model), pairs.T.tolist()
+    texts = [f"{names[i]}–{names[j]}: {detail}" for i, j, detail in zip(first, second, details, strict=True)]
+    return Readout(first + second, second + first, texts * 2)
+
+
+def _map(model: Model, title: str, marks: list[Boxes], readout: Readout, scale: Scale | None = None) -> Chart:
+    x = replace(position_axis(model.positions), grid=True)
+    ends = np.array([x.start, x.stop])
+    drawn: list[Mark] = [Line(ends, ends, GRID), *marks]
+    return Chart(title, x, replace(x, start=x.stop, stop=x.start), drawn, _MAP_SIZE, _MAP_SIZE, scale, readout)
