@@ -63,6 +63,8 @@ class Evidence(NamedTuple):
     """(codes, width)."""
     least_points: Floats
     """By the code at a node: Ω is raised on the branch above it until this many grid points are expected."""
+    explained: bool
+    """Whether the current history agrees with all of them."""
 
 
 class History(NamedTuple):

@@ -71,7 +71,15 @@ def _step_up(site: int, patch: int, message: Floats, rates: Rates, work: Workspa
     """Σ_b B(a → b)·message(b) for each a, B being the transition matrix of the patch's grid point."""
     weights, below, change = load(work.weights, patch, lanes), load(message, 0, lanes), full(0.0, lanes)
     proposals = rates.proposals[site]
-    for state in range(len(proposals)):
+    n_paired = 0 if rates.metropolis else len(proposals) // 2 * 2
+    # Division is the bottleneck, so two states' logistic terms are brought over one denominator.
+    for state in range(0, n_paired, 2):
+        first, second = work.weights[patch, state], work.weights[patch, state + 1]
+        to_first = load(proposals, state, lanes) * (message[state] * first - below * first)
+        to_second = load(proposals, state + 1, lanes) * (message[state + 1] * second - below * second)
+        first_sum, second_sum = weights + first, weights + second
+        change += (to_first * second_sum + to_second * first_sum) / (first_sum * second_sum)
+    for state in range(n_paired, len(proposals)):
         accepted = accept(weights, work.weights[patch, state], rates.metropolis)
         change += load(proposals, state, lanes) * (message[state] - below) * accepted
     return maximum(below + change * work.steps[patch], 0.0)
@@ -88,8 +96,11 @@ def _step_up_pinned(site: int, patch: int, rates: Rates, work: Workspace, lanes:
 
 
 @subroutine
-def pass_up(site: int, rates: Rates, work: Workspace, lanes: Lanes) -> bool:
-    """Complete the messages, last patch first. False if no path on this grid explains the observations."""
+def pass_up(site: int, explained: bool, rates: Rates, work: Workspace, lanes: Lanes) -> bool:
+    """Complete the messages, last patch first. False if no path on this grid explains the observations.
+
+    If the old history has `explained` them, a message to a pinned patch can tell it nothing, and is skipped.
+    """
     for patch in range(np.int64(work.first_patch[-1]) - 1, -1, -1):
         message, parent = load(work.messages, patch, lanes), work.parent_patch[patch]
         if parent < 0:
@@ -99,7 +110,7 @@ def pass_up(site: int, rates: Rates, work: Workspace, lanes: Lanes) -> bool:
         if not largest(message) > 0:
             return False
         store(work.messages, patch, _rescaled(message))
-        if parent < 0:
+        if parent < 0 or (work.pinned[parent] != NO_STATE and explained):
             continue
         if work.pinned[patch] == NO_STATE:
             above = _step_up(site, patch, work.messages[patch], rates, work, lanes)

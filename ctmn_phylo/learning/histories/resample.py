@@ -52,19 +52,20 @@ def _sample_down(
         accepted = accept(weight, weights, rates.metropolis)
         moves = proposed * accepted
         stay = _ONE - total(moves)
-        outcomes = (moves + here * stay) * message
-        state = choose(outcomes, uniform)
+        arrivals, rejections = moves * message, proposed - moves
+        remaining, moving = stay * work.messages[patch, above], total(arrivals)
+        # One number decides between moving, rejecting and idling, and then where to.
+        draw = np.float32(uniform) * (moving + remaining)
+        is_move = draw < moving or remaining == 0
+        share = draw / moving if is_move else (draw - moving) / (total(rejections) * work.messages[patch, above])
+        target = choose(arrivals if is_move else rejections, share)
+        is_rejection = (not is_move) & (share < _ONE)
+        work.new_states[patch] = target if is_move else above
+        work.rejected_states[patch] = target if is_rejection else NO_STATE
+        n_proposals += is_move | is_rejection
 
-        rejections = proposed - moves
-        stream, uniform = draw_uniform(stream)
-        share = np.float32(uniform) * stay / total(rejections)
-        is_rejection = (state == above) & (share < _ONE)
-        rejected = choose(rejections, share)
-        work.new_states[patch], work.rejected_states[patch] = state, rejected if is_rejection else NO_STATE
-        n_proposals += is_rejection | (state != above)
-
-        scale = _ONE / total(outcomes)
-        counted, expected = moves * message * scale, moves * (work.messages[patch, above] * scale)
+        scale = _ONE / (moving + remaining)
+        counted, expected = arrivals * scale, moves * (work.messages[patch, above] * scale)
         _add(substitutions, above, counted, lanes)
         _add(exposure, above, expected, lanes)
         # d log f / d log(odds); Metropolis has a corner at even odds, where this takes the mean of both sides.
@@ -163,7 +164,7 @@ def resample_site(
     stream = thin_cuts(site, line, rates, evidence, history, work, stream, lanes)
     weigh_neighbours(site, rates, history, work, lanes)
     weigh_observations(site, len(rates.identity), evidence, work, lanes)
-    if not pass_up(site, rates, work, lanes):
+    if not pass_up(site, evidence.explained, rates, work, lanes):
         return False
     n_proposals = _sample_down(site, rates, work, statistics, stream, lanes)
     if n_proposals > history.proposals.shape[1]:

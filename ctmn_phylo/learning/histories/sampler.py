@@ -29,8 +29,6 @@ from ctmn_phylo.trees.tree import Tree
 PosteriorSink = Callable[[int, Callable[[Ints], Floats]], None]
 """Called with each site, and a function from nodes to their (nodes, states) posteriors at that site."""
 
-# Ω over the largest total proposal rate. Metropolis can accept every proposal, and then needs idle points to mix.
-_HEADROOM = {"logistic": 1.02, "metropolis": 1.3}
 _POINTS_ABOVE_NEW_OBSERVATION = 10.0
 _POINTS_ABOVE_HIDDEN_CELL = 8.0
 _ATTEMPTS = 5
@@ -104,7 +102,11 @@ class HistorySampler:
             if attempt or not self._explains_observations:
                 least_points[is_informative] = _POINTS_ABOVE_NEW_OBSERVATION * 1.5**attempt
             pending = self._resample(
-                pending, rates, Evidence(self._codes, self._allowed, least_points), attempt, posteriors
+                pending,
+                rates,
+                Evidence(self._codes, self._allowed, least_points, self._explains_observations),
+                attempt,
+                posteriors,
             )
             if not pending:
                 self._explains_observations = True
@@ -130,7 +132,7 @@ class HistorySampler:
             couplings=self._couplings,
             factors=np.exp(self._couplings, out=self._factors),
             proposals=padded(proposals),
-            bounds=np.maximum(_HEADROOM[network.acceptance] * proposals.sum(axis=2).max(axis=1), 1e-30),
+            bounds=np.maximum(_headroom(network) * proposals.sum(axis=2).max(axis=1), 1e-30),
             present=padded(np.isfinite(network.fields)),
             identity=padded(np.eye(q)),
             metropolis=network.acceptance == "metropolis",
@@ -190,3 +192,13 @@ class HistorySampler:
             self._workspaces = [
                 make_workspace(n_nodes, int(1.2 * n_cuts), n_beside, width) for _ in range(self._threads)
             ]
+
+
+def _headroom(network: PairwiseNetwork) -> float:
+    """Ω over a site's largest total proposal rate.
+
+    The sampler mixes through grid points at which nothing need happen. Twenty states with unequal rates leave enough of
+    those; few states do not, nor does Metropolis, which can accept every proposal.
+    """
+    fewest_states = max(2, np.isfinite(network.fields).sum(axis=1).min())
+    return float(1 + 8 / fewest_states**2 + (0.3 if network.acceptance == "metropolis" else 0.0))
