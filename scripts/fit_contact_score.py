@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from ctmn_phylo.learning.contact_score import FITTED, MIN_SEPARATION, Coefficients, contact_log_odds, logistic
+from ctmn_phylo.learning.contact_score import FITTED, MIN_SEPARATION, Coefficients, contact_log_odds, score_from
 from ctmn_phylo.learning.pair_evidence import PairEvidence, measure_pairs
 from ctmn_phylo.workflows.family import load_family
 
@@ -66,7 +66,7 @@ def measure(example: Example, coefficients: Coefficients) -> dict[str, float]:
     best = best_pairs(example, log_odds)
     return {
         "precision": is_contact[best].mean(),
-        "mean_score": logistic(log_odds[best]).mean(),
+        "mean_score": score_from(log_odds[best]).mean(),
         "strength_alone": is_contact[best_pairs(example, example.evidence.strength)].mean(),
         "long_range": is_contact[best_pairs(example, log_odds, LONG_RANGE)].mean(),
         "long_range_strength_alone": is_contact[best_pairs(example, example.evidence.strength, LONG_RANGE)].mean(),

@@ -53,9 +53,9 @@ def contact_log_odds(evidence: PairEvidence, coefficients: Coefficients = FITTED
     own = c.own_intercept + c.strength * strength + c.attraction * evidence.attraction
     own += np.add.outer(site_terms, site_terms)
 
-    in_helix = logistic(c.helix_intercept + c.helix * _helix_signal(strength))[:, None]
+    in_helix = _logistic(c.helix_intercept + c.helix * _helix_signal(strength))[:, None]
     weights = in_helix * _HELIX_WEIGHTS + (1 - in_helix) * _STRAND_WEIGHTS
-    around, counted = _sum_around(logistic(own) * is_far, weights), _sum_around(1.0 * is_far, weights)
+    around, counted = _sum_around(_logistic(own) * is_far, weights), _sum_around(1.0 * is_far, weights)
     support = around / np.maximum(counted, 1) + _SMALLEST_SUPPORT
     # A site has room for only so many partners.
     crowding = np.log(support.mean(axis=1))
@@ -68,8 +68,12 @@ def contact_log_odds(evidence: PairEvidence, coefficients: Coefficients = FITTED
     return np.where(is_far, np.maximum(in_context, alone), alone) - np.log(max(n_sites / _TRAINING_LENGTH, 1))
 
 
-def logistic(log_odds: Floats) -> Floats:
-    """The probability with these log-odds."""
+def score_from(log_odds: Floats) -> Floats:
+    """From 0 to 1. Above even odds it rises slowly, since even the best pairs are not all contacts."""
+    return _logistic(np.minimum(log_odds, 0) + np.log1p(np.maximum(log_odds, 0)))
+
+
+def _logistic(log_odds: Floats) -> Floats:
     return 1 / (1 + np.exp(-np.maximum(log_odds, -700)))
 
 

@@ -21,7 +21,6 @@ _HYDROPATHY = np.array(
 _SIMILAR_RESIDUES = ("AG", "ST", "DE", "KR", "NQH", "ILMV", "FWY")
 _SIMILARITY_GAIN = 0.3
 _LEAST_SITE_VARIANCE = 0.05
-_LEAST_NOISE_SHARE = 0.2
 _ROUNDING = 1e-5
 
 
@@ -48,7 +47,7 @@ def measure_pairs(codes: States, *, threads: int = 1, progress: Progress = no_pr
     strength = np.zeros_like(norms)
     varies = np.count_nonzero(regressions.frequencies, axis=1) > 1
     if varies.sum() > 1:
-        strength[np.ix_(varies, varies)] = _strength(norms[np.ix_(varies, varies)])
+        strength[np.ix_(varies, varies)] = _strength(norms[np.ix_(varies, varies)], weights.sum())
     attraction *= np.outer(varies, varies)
     profile = regressions.profile
     hydropathy, entropy = (profile * _HYDROPATHY).sum(axis=1), -(profile * np.log(profile)).sum(axis=1)
@@ -113,7 +112,7 @@ def _summarise_couplings(regressions: SiteRegressions, threads: int, progress: P
     return np.maximum(norms, norms.T), attraction + attraction.T
 
 
-def _strength(norms: Floats) -> Floats:
+def _strength(norms: Floats, effective_rows: float) -> Floats:
     """Norms after the average-product correction (Dunn, Wahl and Gloor, 2008), in units of their noise.
 
     Contacts lie above the background, so what lies below it measures the noise alone: first of each site, then of all.
@@ -128,4 +127,6 @@ def _strength(norms: Floats) -> Floats:
     excess = norms / np.sqrt(np.outer(noise, noise))
     excess -= np.median(excess)
     spread = np.sqrt(2 * np.square(np.minimum(excess, 0)).mean())
-    return excess / max(spread, _LEAST_NOISE_SHARE * excess.std(), _ROUNDING)
+    # Few rows can hold little signal; a long upper tail then comes from chance coincidences of rare residues.
+    least_spread = excess.std() / np.sqrt(1 + effective_rows / len(norms))
+    return excess / max(spread, least_spread, _ROUNDING)

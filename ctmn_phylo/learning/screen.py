@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctmn_phylo.learning.contact_score import contact_log_odds, logistic
+from ctmn_phylo.learning.contact_score import contact_log_odds, score_from
 from ctmn_phylo.learning.pair_evidence import measure_pairs, memory_to_measure
 from ctmn_phylo.protein.alignment import Alignment
 from ctmn_phylo.protein.alphabet import decode
@@ -41,7 +41,7 @@ def screen_pairs(alignment: Alignment, *, threads: int = 1, progress: Progress =
         notify(f"With {rows} for {n_sites:,} sites, expect many of the predicted contacts to be wrong.")
     log_odds = contact_log_odds(evidence)[pairs[:, 0], pairs[:, 1]]
     order = np.argsort(-log_odds, kind="stable")
-    return RankedPairs(pairs[order], logistic(log_odds[order]), alignment.positions, focus)
+    return RankedPairs(pairs[order], score_from(log_odds[order]), alignment.positions, focus)
 
 
 def choose_contacts(ranked: RankedPairs) -> Ints:

@@ -89,6 +89,12 @@ def test_runs_of_gaps_are_not_taken_for_contacts():
     assert best(screen_pairs(alignment_of(codes)), len(PLANTED)) == PLANTED
 
 
+def test_chance_coincidences_among_close_relatives_do_not_score_high():
+    rng = np.random.default_rng(6)
+    codes = np.where(rng.random((200, 60)) < 0.05, rng.integers(20, size=(200, 60)), rng.integers(20, size=60))
+    assert screen_pairs(alignment_of(codes)).scores[60] < 0.6
+
+
 def test_threads_row_order_and_copies_change_nothing():
     codes = planted_rows(150)
     expected = screen_pairs(alignment_of(codes))
