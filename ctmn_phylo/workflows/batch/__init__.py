@@ -1,0 +1,1 @@
+"""Many families, fitted unattended on one machine or a cluster."""
