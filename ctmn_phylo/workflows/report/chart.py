@@ -60,7 +60,7 @@ class Line(NamedTuple):
 
 
 class Heat(NamedTuple):
-    """A cell for each of (rows, columns) values. Row r is centred on y = r, which runs down, and column c on x = `first` + c."""
+    """Cells of shape (rows, columns), centred on y = row, which must run down, and on x = `first` + column."""
 
     values: Floats
     first: int

@@ -8,16 +8,17 @@ import numpy as np
 
 from ctmn_phylo.runtime.arrays import Bools, Floats, States
 
-# Blue, orange and green are from the palette of Okabe and Ito.
-BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"
+# From the palette of Okabe and Ito; the soft tints are for large areas.
+BLUE, ORANGE = "#0072b2", "#d55e00"
+SOFT_BLUE, SOFT_ORANGE, SOFT_GREEN = "#4d9cc9", "#e28e4d", "#59b9a0"
 PALE_BLUE, PALE_GREY, GRID, MUTED, INK = "#a9cfe8", "#cdd3d9", "#e6e9ed", "#5b6672", "#1c2530"
 
 RISING = ("#d3e5f1", "#7fb6da", "#2b83bd", "#0b4f8a", "#081f45")
 DENSITY = RISING[1:]
-HARM_TO_GAIN = ("#6b2504", "#c1560c", "#f2b277", "#faf8f5", "#3c8fc4")
-"""Neutral three quarters of the way up, since most mutations do harm."""
+HARM_TO_GAIN = ("#64260a", "#c4692a", "#eeb787", "#f9e4cf", "#fbfaf8", "#4d9cc9")
+"""Neutral four fifths of the way up, since most mutations do harm."""
 
-_LEVELS = 49
+_LEVELS = 51
 
 
 @dataclass(frozen=True)

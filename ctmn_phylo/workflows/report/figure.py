@@ -1,11 +1,14 @@
 """Charts as matplotlib figures. Importing matplotlib is slow, so the pages never import this module."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import ScaledTranslation
@@ -23,7 +26,8 @@ def draw_panel(panel: Panel) -> Figure:
     widths, heights = np.array([_outer_size(chart) for chart in charts]).T / _PIXELS_PER_INCH
     shape = (len(charts), 1) if panel.stacked else (1, len(charts))
     size = (widths.max(), heights.sum()) if panel.stacked else (widths.sum(), heights.max())
-    figure, grid = pyplot.subplots(*shape, figsize=size, layout="constrained", squeeze=False)
+    layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06)
+    figure, grid = pyplot.subplots(*shape, figsize=size, layout=layout, squeeze=False)
     for chart, axes in zip(charts, grid.flat, strict=True):
         draw_chart(chart, axes)
     figure.align_labels()
@@ -40,7 +44,7 @@ def draw_chart(chart: Chart, axes: Axes) -> None:
     """Draw a chart on existing axes."""
     for layer, mark in enumerate(chart.marks):
         _draw_mark(mark, axes, zorder=1 + layer / len(chart.marks))
-    axes.set_title(chart.title, loc="left", fontsize=_FONT_SIZE + 1, fontweight="bold", color=INK)
+    draw_title(chart.title, axes)
     for described, axis in ((chart.x, axes.xaxis), (chart.y, axes.yaxis)):
         axis.set_ticks(*_unzip(described.ticks))
         axis.set_label_text(described.label, fontsize=_FONT_SIZE, color=INK)
@@ -49,21 +53,19 @@ def draw_chart(chart: Chart, axes: Axes) -> None:
     axes.set(xlim=(chart.x.start, chart.x.stop), ylim=(chart.y.start, chart.y.stop), axisbelow=True)
     axes.set_box_aspect(1 if chart.is_square else None)
     _mute(axes)
-    _draw_far_ticks(chart, axes)
+    if chart.x.far_ticks:
+        _draw_far_ticks(axes.secondary_xaxis("top"), chart.x.far_ticks, _FONT_SIZE - 2)
+    if chart.y.far_ticks:
+        _draw_far_ticks(axes.secondary_yaxis("right"), chart.y.far_ticks, _FONT_SIZE)
     if chart.legend:
-        below = axes.transAxes + ScaledTranslation(0, -0.4, axes.figure.dpi_scale_trans)
-        axes.legend(
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            bbox_transform=below,
-            ncols=len(chart.legend) if chart.width > 300 else 1,
-            frameon=False,
-            fontsize=_FONT_SIZE - 1,
-            handlelength=1.4,
-            columnspacing=1.2,
-        )
+        _draw_legend(chart, axes)
     if chart.scale is not None:
         _draw_colour_bar(chart.scale, axes, chart.width)
+
+
+def draw_title(title: str, axes: Axes) -> None:
+    """Head axes in the style of a chart."""
+    axes.set_title(title, loc="left", fontsize=_FONT_SIZE + 1, fontweight="bold", color=INK)
 
 
 def _unzip(ticks: Ticks) -> tuple[list[float], list[str]]:
@@ -75,17 +77,24 @@ def _mute(axes: Axes) -> None:
     axes.spines[:].set_color(PALE_GREY)
 
 
-def _draw_far_ticks(chart: Chart, axes: Axes) -> None:
-    sides = (
-        (chart.x.far_ticks, axes.secondary_xaxis, "top", _FONT_SIZE - 2),
-        (chart.y.far_ticks, axes.secondary_yaxis, "right", _FONT_SIZE),
+def _draw_far_ticks(far: Any, ticks: Ticks, size: int) -> None:
+    far.set_ticks(*_unzip(ticks), family="monospace", fontsize=size, color=INK)
+    far.tick_params(length=0)
+    far.spines[:].set_visible(False)
+
+
+def _draw_legend(chart: Chart, axes: Axes) -> None:
+    below = axes.transAxes + ScaledTranslation(0, -0.4, axes.figure.dpi_scale_trans)
+    axes.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=below,
+        ncols=len(chart.legend) if chart.width > 300 else 1,
+        frameon=False,
+        fontsize=_FONT_SIZE - 1,
+        handlelength=1.4,
+        columnspacing=1.2,
     )
-    for ticks, add_axis, side, size in sides:
-        if ticks:
-            far = add_axis(side)
-            far.set_ticks(*_unzip(ticks), family="monospace", fontsize=size, color=INK)
-            far.tick_params(length=0)
-            far.spines[:].set_visible(False)
 
 
 def _draw_colour_bar(scale: Scale, axes: Axes, width: int) -> None:
@@ -106,7 +115,8 @@ def _draw_mark(mark: Mark, axes: Axes, zorder: float) -> None:
             # Unlike add_patch, this does not walk the path to update limits that are set afterwards anyway.
             axes.add_artist(PathPatch(path, facecolor=colour, linewidth=0, label=label, zorder=zorder, snap=False))
         case Dots(x, y, colour, size):
-            axes.plot(x, y, "o", color=colour, markersize=size * _POINTS_PER_PIXEL, markeredgewidth=0, zorder=zorder)
+            area = (size * _POINTS_PER_PIXEL) ** 2
+            axes.scatter(x, y, area, color=colour, linewidths=0, zorder=zorder, clip_on=False)
         case Line(x, y, colour, guide, label):
             style, width = ("--", 0.9) if guide else ("-", 1.5)
             axes.plot(x, y, style, color=colour, linewidth=width, label=label, zorder=zorder)

@@ -10,7 +10,7 @@ from ctmn_phylo.workflows.report.chart import Panel
 from ctmn_phylo.workflows.report.command import repeat_command
 from ctmn_phylo.workflows.report.pages import write_page
 from ctmn_phylo.workflows.report.panels import checks, contacts, sites
-from ctmn_phylo.workflows.report.svg import chart_html
+from ctmn_phylo.workflows.report.svg import charts_html
 from ctmn_phylo.workflows.report.verdict import judge
 
 _CONTACT_SOURCES = {"structure": " from the structure", "given": ", as given", "predicted": ", predicted"}
@@ -41,7 +41,7 @@ def write_report(fit: Fit, path: PathLike, *, threads: int = 1) -> None:
         facts=_facts(fit),
         findings=judge(fit, realism),
         sections=[section for section in sections if section.panels],
-        draw=chart_html,
+        draw=charts_html,
         command=repeat_command(provenance),
         record=_record(fit),
         hashes=sorted(provenance.get("input_hashes", {}).items()),

@@ -13,7 +13,7 @@ import numpy as np
 
 from ctmn_phylo.runtime.arrays import Floats
 from ctmn_phylo.workflows.report.axes import number_ticks, round_step
-from ctmn_phylo.workflows.report.chart import Boxes, Chart, Dots, Heat, Line, Mark, Readout, Ticks
+from ctmn_phylo.workflows.report.chart import Boxes, Chart, Dots, Heat, Line, Mark, Panel, Readout, Ticks
 from ctmn_phylo.workflows.report.colours import Scale
 from ctmn_phylo.workflows.report.png import encode_png
 
@@ -22,10 +22,15 @@ _LETTER_WIDTH = 7
 _PIXELS_PER_CELL = 6  # Some viewers blur a stretched image whatever they are told.
 
 
-def chart_html(chart: Chart) -> str:
-    """A ``figure`` element, with all text escaped; the page's style sheet does the rest."""
+def charts_html(panel: Panel) -> str:
+    """A ``figure`` element for each chart, with all text escaped; the page's style sheet does the rest."""
+    # One margin for all keeps stacked charts in line.
+    left = max(46, *(_text_width(chart.y.ticks) + (30 if chart.y.label else 10) for chart in panel.charts))
+    return "\n".join(_figure(chart, left) for chart in panel.charts)
+
+
+def _figure(chart: Chart, left: int) -> str:
     x, y = chart.x, chart.y
-    left = max(56, _text_width(y.ticks) + (30 if y.label else 10))
     right = max(14, _text_width(y.far_ticks) + 14)
     padding = f"{18 if x.far_ticks else 6}px {right}px {42 if x.label else 24}px {left}px"
     shape = "aspect-ratio:1" if chart.is_square else f"height:{chart.height}px"
@@ -37,7 +42,7 @@ def chart_html(chart: Chart) -> str:
         + f'<div class="frame" style="padding:{padding}">'
         f'<svg class="plot" role="img" aria-label="{description}" style="{shape}"{_readout(chart.readout, chart)}>'
         f"{''.join(_grid(chart))}"
-        f'<svg class="marks" viewBox="0 0 {_UNITS} {_UNITS}" preserveAspectRatio="none">{marks}</svg>'
+        f'<svg viewBox="0 0 {_UNITS} {_UNITS}" preserveAspectRatio="none">{marks}</svg>'
         f"{''.join(_labels(chart, left))}</svg></div>{_key(chart, left)}</figure>"
     )
 
@@ -68,7 +73,8 @@ def _labels(chart: Chart, left: int) -> Iterator[str]:
         yield f'<svg x="{_across(chart, value)}" y="100%"><path class="border" d="M0 0v4"/>'
         yield f'<text y="17">{escape(text)}</text></svg>'
     yield f'<text class="label" x="50%" y="100%" dy="35">{escape(x.label)}</text>'
-    yield f'<svg y="50%"><text class="label" transform="translate({12 - left})rotate(-90)">{escape(y.label)}</text></svg>'
+    upright = f"translate({12 - left})rotate(-90)"
+    yield f'<svg y="50%"><text class="label" transform="{upright}">{escape(y.label)}</text></svg>'
     yield f'<g class="letters{" crowded" if len(x.far_ticks) > 40 else ""}">'
     for value, text in x.far_ticks:
         yield f'<text x="{_across(chart, value)}" y="-5">{escape(text)}</text>'

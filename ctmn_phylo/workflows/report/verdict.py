@@ -46,7 +46,7 @@ def _couplings(fit: Fit) -> Finding:
     evidence = (
         f"With couplings, the true amino acid was {abs(math.expm1(gain)):.1%} {'more' if gain >= 0 else 'less'} "
         f"probable at {counted(masked.residues, 'residue')} hidden from the fit (mean log-probability "
-        f"{masked.coupled:.3f} against {masked.independent:.3f}; gain {gain:+.3f} ± {error:.3f})."
+        f"{masked.coupled:.3f} against {masked.independent:.3f}; gain {gain:+.3f}\xa0±\xa0{error:.3f})."
     ).replace(" -", " −")
     if fit.contact_source == "predicted":
         evidence += " The contacts were predicted before any residue was hidden, which flatters the gain."
@@ -67,7 +67,7 @@ def _resemblance(realism: Realism) -> Finding:
         evidence.append(f"Two simulated sequences differ at {simulated:.0%} of sites, and two real ones at {real:.0%}.")
     if math.isnan(realism.site_r):
         return Finding("plain", "The family has too little in it to compare with a simulation.", " ".join(evidence))
-    answer = f"A simulation matches the family's site frequencies with r = {realism.site_r:.2f}."
+    answer = f"Simulated and real site frequencies correlate with r = {realism.site_r:.2f}."
     return Finding("plain", answer, " ".join(evidence))
 
 

@@ -1,5 +1,6 @@
 """Contact maps, and the most strongly coupled pairs."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,11 +8,11 @@ import numpy as np
 from ctmn_phylo.analysis.fit import Fit
 from ctmn_phylo.protein.model import Model
 from ctmn_phylo.protein.strengths import coupling_strengths
-from ctmn_phylo.runtime.arrays import Floats, Ints
+from ctmn_phylo.runtime.arrays import Bools, Floats, Ints
 from ctmn_phylo.runtime.wording import counted
-from ctmn_phylo.workflows.report.axes import number_axis, position_axis
+from ctmn_phylo.workflows.report.axes import number_axis, number_ticks, position_axis, round_step
 from ctmn_phylo.workflows.report.chart import Axis, Boxes, Chart, Line, Mark, Panel, Readout
-from ctmn_phylo.workflows.report.colours import BLUE, GRID, ORANGE, PALE_GREY, RISING, Scale
+from ctmn_phylo.workflows.report.colours import BLUE, GRID, MUTED, ORANGE, PALE_GREY, RISING, Scale
 from ctmn_phylo.workflows.report.panels.sites import site_names
 
 STRONGEST_PAIRS = 15
@@ -41,8 +42,7 @@ def predicted_contacts(fit: Fit) -> Panel | None:
     if fit.predicted is None or fit.contact_source not in ("structure", "given"):
         return None
     model, known, n_sites = fit.model, fit.model.network.contacts, fit.alignment.n_sites
-    ranked = fit.predicted.pairs
-    best = ranked[ranked[:, 1] - ranked[:, 0] >= MIN_SEPARATION][:n_sites]
+    best = _far_apart(fit.predicted.pairs)[:n_sites]
     if not len(best):
         return None
     is_known = np.isin(best @ [n_sites, 1], known @ [n_sites, 1])
@@ -55,12 +55,27 @@ def predicted_contacts(fit: Fit) -> Panel | None:
     title = f"{is_known.sum():,} of the best {len(best):,} are contacts ({is_known.mean():.0%})"
     against = "the structure" if fit.contact_source == "structure" else "the given contacts"
     caption = (
-        f"The best pairs predicted from the alignment alone, at most one per site and at least {MIN_SEPARATION} sites "
-        f"apart, over {against}. The prediction played no part in the fit."
+        f"The best pairs predicted from the alignment alone, among those at least {MIN_SEPARATION} sites apart, drawn "
+        f"over {against}. The prediction played no part in the fit."
     )
-    return Panel(
-        f"Predicted against {against}", caption, [_map(model, title, marks, _pair_readout(model, best, texts))]
+    charts = [_map(model, title, marks, _pair_readout(model, best, texts)), _precision(is_known, known, n_sites)]
+    return Panel(f"Predicted against {against}", caption, charts)
+
+
+def _precision(is_known: Bools, known: Ints, n_sites: int) -> Chart:
+    ranks = np.arange(1.0, len(is_known) + 1)
+    chance = 100 * len(_far_apart(known)) / math.comb(n_sites - MIN_SEPARATION + 1, 2)
+    x = Axis("Best pairs taken", 0, len(ranks), number_ticks(0, len(ranks), max(1, round_step(len(ranks), 6))))
+    y = Axis("Contacts among them (%)", 0, 103, number_ticks(0, 100, 20), grid=True)
+    marks = (
+        Line(ranks, 100 * is_known.cumsum() / ranks, BLUE, label="Predicted"),
+        Line(np.array([x.start, x.stop]), np.full(2, chance), MUTED, guide=True, label="Chosen at random"),
     )
+    return Chart("Precision", x, y, marks, _MAP_SIZE, _MAP_SIZE)
+
+
+def _far_apart(pairs: Ints) -> Ints:
+    return pairs[pairs[:, 1] - pairs[:, 0] >= MIN_SEPARATION]
 
 
 def strongest_pairs(model: Model, count: int = STRONGEST_PAIRS) -> Panel:

@@ -14,7 +14,7 @@ from ctmn_phylo.runtime.arrays import Floats, States
 from ctmn_phylo.workflows.model_focus import consensus, fittest_completion
 from ctmn_phylo.workflows.report.axes import number_axis, position_axis
 from ctmn_phylo.workflows.report.chart import Axis, Chart, Dots, Heat, Panel, Readout, bars
-from ctmn_phylo.workflows.report.colours import BLUE, GREEN, HARM_TO_GAIN, INK, ORANGE, Scale
+from ctmn_phylo.workflows.report.colours import HARM_TO_GAIN, INK, SOFT_BLUE, SOFT_GREEN, SOFT_ORANGE, Scale
 
 _WIDTH = 880
 _SITES_PER_STRIP, _MOST_STRIPS = 105, 10
@@ -32,15 +32,15 @@ def mutation_effects(model: Model, fit: Fit | None) -> Panel:
     """The score of every single mutant, as a heat map that wraps into strips."""
     whose, reference = _reference(model, fit)
     scores = score_single_mutants(model, reference)[0][:, _ROW_STATES].T
-    worst = max(1, math.ceil(-np.sort(scores, axis=None)[scores.size // 50] / 3)) * 3
-    scale = Scale("Score", -worst, worst / 3, HARM_TO_GAIN)
+    worst = max(1, math.ceil(-np.sort(scores, axis=None)[scores.size // 50]))
+    scale = Scale("Score", -worst, worst / 4, HARM_TO_GAIN)
     n_sites = len(reference)
     span = math.ceil(n_sites / min(math.ceil(n_sites / _SITES_PER_STRIP), _MOST_STRIPS))
     strips = [_strip(model, reference, scores, scale, first, span) for first in range(0, n_sites, span)]
     strips[0] = replace(strips[0], title=f"Single mutants of {whose}", scale=scale)
     strips[-1] = replace(strips[-1], x=replace(strips[-1].x, label="Position"))
     caption = (
-        f"The predicted effect of each substitution in {whose}, whose own residues are dotted. Dark orange is harmful; "
+        f"The predicted effect of each substitution in {whose}, whose own residues are dotted. Dark brown is harmful; "
         "white and blue are tolerated. Scores rank mutants, and are not in any measured unit."
     )
     return Panel("Mutation effects", caption, strips, stacked=True)
@@ -59,7 +59,7 @@ def _reference(model: Model, fit: Fit | None) -> tuple[str, States]:
 
 def _strip(model: Model, reference: States, scores: Floats, scale: Scale, first: int, span: int) -> Chart:
     sites = np.arange(first, min(first + span, len(reference)))
-    letters, values = decode(reference[sites]), scores[:, sites]
+    letters, values = (model.focus or decode(reference))[first : first + span], scores[:, sites]
     x = position_axis(model.positions, first, span, label="")
     if span <= _SITES_PER_STRIP:
         x = replace(x, far_ticks=list(zip(sites.tolist(), letters, strict=True)))
@@ -81,15 +81,17 @@ def conservation(fit: Fit) -> Panel:
     model, frequencies = fit.model, site_frequencies(fit.alignment.codes)
     bits = (frequencies * np.log2(np.maximum(frequencies, 1e-12) * N_AMINO_ACIDS)).sum(axis=1)
     most_bits = Axis("Bits", 0, math.log2(N_AMINO_ACIDS), [(0, "0"), (2, "2"), (4, "4")], grid=True)
-    tracks = [_track(model, "Conservation", most_bits, bits, BLUE, "{:.2f} bits")]
+    tracks = [_track(model, "Conservation", most_bits, bits, SOFT_BLUE, "{:.2f} bits")]
     caption = "Conservation is the information in a column of the fitted rows, gaps aside; 4.3 bits is invariant."
     if model.substitutions is not None:
         axis = number_axis("Count", 0, model.substitutions.max(), count=4)
-        tracks.append(_track(model, "Substitutions", axis, model.substitutions, ORANGE, "{:,.1f} substitutions"))
+        tracks.append(_track(model, "Substitutions", axis, model.substitutions, SOFT_ORANGE, "{:,.1f} substitutions"))
         caption += " Substitutions are the number expected on the whole tree, given the alignment."
     if model.accessibility is not None:
         axis = number_axis("Relative", 0, 1, count=2)
-        tracks.append(_track(model, "Solvent accessibility", axis, model.accessibility, GREEN, "{:.0%} accessible"))
+        tracks.append(
+            _track(model, "Solvent accessibility", axis, model.accessibility, SOFT_GREEN, "{:.0%} accessible")
+        )
         caption += " Accessibility is from the structure, and blank where that lacks the site."
     tracks[-1] = replace(tracks[-1], x=replace(tracks[-1].x, label="Position"))
     return Panel("Along the sequence", caption, tracks, stacked=True)
