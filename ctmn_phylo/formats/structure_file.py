@@ -64,21 +64,29 @@ def _atom_records(text: str, path: PathLike) -> str:
 
 def _parse(text: str, is_mmcif: bool, path: PathLike) -> Any:
     from Bio.PDB import MMCIFParser, PDBParser
-    from Bio.PDB.PDBExceptions import PDBConstructionException, PDBException
 
     with warnings.catch_warnings(record=True) as complaints:
         warnings.simplefilter("always")
         try:
             parser = MMCIFParser() if is_mmcif else PDBParser()
             structure = parser.get_structure("structure", io.StringIO(text))
-        except (PDBConstructionException, PDBException, AttributeError, LookupError, TypeError, ValueError) as error:
-            reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")[:200]
+        except MemoryError:
+            raise
+        except Exception as error:  # On a damaged file, Biopython's parsers raise almost anything.
             kind = "mmCIF" if is_mmcif else "PDB"
-            raise InputError(f"{path} is not a readable {kind} file: {reason}. Is it truncated or edited?") from None
+            raise InputError(f"{path} is not a readable {kind} file: {_reason(error)}. Is it truncated?") from None
     if lost := [str(each.message).split("\n")[0] for each in complaints if "Exception ignored" in str(each.message)]:
         first = lost[0].removeprefix("PDBConstructionException: ")
         notify(f"{path}: {len(lost)} atoms or residues repeat an earlier one and were left out. The first: {first}")
     return structure
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, KeyError):
+        return f"it lacks {error}"
+    if isinstance(error, IndexError | ArithmeticError):
+        return "a table or a record is incomplete"
+    return str(error).rstrip(".")[:200]
 
 
 def chains_of(structure: Any, source: str, *, is_predicted: bool | None = None) -> list[Chain]:

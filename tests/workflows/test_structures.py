@@ -213,8 +213,13 @@ def test_a_loop_cut_from_the_construct_does_not_mislead_the_choice_of_focus(real
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [(">a\nMKV\n", "has no atoms"), (pdb_text(ATOMS)[:1230], "line 16.*truncated"), (cif_text(ATOMS)[:-20], "mmCIF")],
-    ids=range(3),
+    [
+        (">a\nMKV\n", "has no atoms"),
+        (pdb_text(ATOMS)[:1230], "line 16.*truncated"),
+        (cif_text(ATOMS)[:-20], "mmCIF.*truncated"),
+        (cif_text(ATOMS).replace("_atom_site.group", "atom_site.group"), "mmCIF.*incomplete"),
+    ],
+    ids=range(4),
 )
 def test_unreadable_structure_is_refused(saved, text, message):
     with pytest.raises(InputError, match=message):
