@@ -18,6 +18,7 @@ from ctmn_phylo.network.statistics import sufficient_statistics
 from ctmn_phylo.network.trajectories import Trajectories
 from ctmn_phylo.network.variables import Variable
 from ctmn_phylo.simulation.trajectories import sample_trajectories
+from ctmn_phylo.workflows.partial_observations import fit_snapshots, fit_tips, sample_tips
 from ctmn_phylo.workflows.protein_networks import fit_history, from_model
 
 __all__ = [
@@ -30,12 +31,15 @@ __all__ = [
     "fit_ctbn",
     "fit_history",
     "fit_markov_network",
+    "fit_snapshots",
+    "fit_tips",
     "fit_trajectories",
     "from_model",
     "from_rate_matrix",
     "kl_divergence",
     "log_likelihood",
     "read_trajectories",
+    "sample_tips",
     "sample_trajectories",
     "sufficient_statistics",
     "to_pairwise",

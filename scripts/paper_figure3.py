@@ -80,7 +80,7 @@ def draw(quartiles):
             panel.errorbar(
                 lengths, median, [median - low, high - median], ls=line, color=colour, capsize=2, label=label
             )
-        panel.set(xscale="log", yscale="log")
+        panel.set(xscale="log", yscale="log" if structure == "correct" else "linear")
         panel.set_title(f"({letter}) {structure} structure, {start}", fontsize=11)
         panel.set_xticks(LENGTHS[::2], [f"{length:,}" for length in LENGTHS[::2]])
         panel.grid(alpha=0.25)
@@ -99,7 +99,7 @@ def main():
     arguments = parser.parse_args()
     if arguments.datasets < 1 or not arguments.pseudocount > 0:
         parser.error("--datasets and --pseudocount must be above 0")
-    logging.getLogger("ctmn_phylo").setLevel(logging.ERROR)
+    logging.getLogger("ctmn_phylo").setLevel(logging.ERROR)  # Advice to add a penalty does not apply here.
     try:
         check_output(arguments.output, marker=TABLE)
         divergences = measure(arguments.datasets, resolve_seed(arguments.seed), arguments.pseudocount)

@@ -106,8 +106,6 @@ def _read(path: PathLike) -> Table:
     for row, name in enumerate(table.column("trajectory")):
         if not name:
             raise InputError(f"{table.place(row)}: the trajectory is blank. Name it on every row.")
-        if any(table.rows[row][len(table.header) :]):
-            raise InputError(f"{table.place(row)}: more cells than the header has. Put quotes around any with a comma.")
     return table
 
 

@@ -10,9 +10,12 @@ from ctmn_phylo.network.ctmn import CTMN
 from ctmn_phylo.runtime.arrays import Floats, Ints
 from ctmn_phylo.runtime.checks import checked_count, checked_number
 from ctmn_phylo.runtime.errors import InputError
+from ctmn_phylo.runtime.messages import notify
 
 FreeRates = Literal["each", "variable", "overall", "fixed"]
 Penalty = float | Mapping[int, float]
+
+_SUSPECT_SPAN = 8.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +38,19 @@ class Estimate:
 
     def __repr__(self) -> str:
         return f"Estimate({self.network!r}, {'converged' if self.converged else 'not converged'})"
+
+
+def report_doubts(estimate: Estimate, *, penalised: bool) -> None:
+    """Say if the fit was cut off, or if a weight seems to be on its way to infinity."""
+    if not estimate.converged:
+        notify("The fit stopped before it converged. Raise max_iterations, or give a penalty if the data are few.")
+    spans = [] if penalised else [np.ptp(table) for table in estimate.network.potentials()]
+    if max(spans, default=0.0) > _SUSPECT_SPAN:
+        names = ", ".join(estimate.network.features[np.argmax(spans)].variables)
+        notify(
+            f"The fitted feature on {names} spans {max(spans):.3g} in log-fitness. "
+            "The data may be too few to bound its weight; if so, give a penalty."
+        )
 
 
 def weight_penalties(network: CTMN, penalty: Penalty) -> Floats:

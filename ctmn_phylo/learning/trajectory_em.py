@@ -3,7 +3,15 @@
 import numpy as np
 
 from ctmn_phylo.learning.ascent import ascend, has_stalled
-from ctmn_phylo.learning.estimate import Estimate, FreeRates, Penalty, check_free_rates, rate_groups, weight_penalties
+from ctmn_phylo.learning.estimate import (
+    Estimate,
+    FreeRates,
+    Penalty,
+    check_free_rates,
+    rate_groups,
+    report_doubts,
+    weight_penalties,
+)
 from ctmn_phylo.learning.trajectory_kernels import CompiledLikelihood
 from ctmn_phylo.learning.trajectory_likelihood import (
     Likelihood,
@@ -100,16 +108,16 @@ def fit_trajectories(
     if em_only and start._rule.name != "logistic":
         raise InputError("em_only needs the logistic acceptance function; with others EM can stall at its start.")
     _refuse_impossible(start, trajectories)
-    search = Search(start, likelihood, rates, weight_penalties(start, penalty), *limits, progress)
+    search = _Search(start, likelihood, rates, weight_penalties(start, penalty), *limits, progress)
     if isinstance(likelihood, TabularLikelihood) and trajectories.accepted is not None:
         converged = search.fit_recorded(likelihood)
     else:
         converged = search.run_em(to_the_end=True) if em_only else search.fit_observed()
-    if not converged:
-        notify("The fit stopped before it converged. Raise max_iterations, or give a penalty if the data are few.")
     if unused := int(np.count_nonzero((flat_rates(start) > 0) & (search.rates == 0))) // 2:
         notify(f"{counted(unused, 'proposal rate')} fell to 0: the data hold no such move. Learn fewer with `rates`.")
-    return Estimate(search.network(), converged, tuple(search.values))
+    estimate = Estimate(search.network(), converged, tuple(search.values))
+    report_doubts(estimate, penalised=bool(search.penalties.any()))
+    return estimate
 
 
 def build_likelihood(network: CTMN, trajectories: Trajectories, threads: int = 1) -> Likelihood:
@@ -132,7 +140,7 @@ def _refuse_impossible(network: CTMN, trajectories: Trajectories) -> None:
         raise InputError(f"The data hold {move} for {variable.name}, whose proposal rate is 0; start it above 0.")
 
 
-class Search:
+class _Search:
     """The current weights and rates of a fit, and the steps that improve them."""
 
     def __init__(
@@ -143,7 +151,7 @@ class Search:
         penalties: Floats,
         tolerance: float,
         max_iterations: int,
-        progress: Progress = no_progress,
+        progress: Progress,
     ) -> None:
         self.start, self.likelihood, self.penalties = start, likelihood, penalties
         self.tolerance, self.max_iterations, self.progress = tolerance, max_iterations, progress

@@ -10,6 +10,7 @@ from ctmn_phylo.network.exact import MAX_DENSE_STATES, Process, require_small
 from ctmn_phylo.network.variables import Variable, VariableIndex, check_variables
 from ctmn_phylo.runtime.arrays import Floats, Ints
 from ctmn_phylo.runtime.errors import InputError
+from ctmn_phylo.runtime.wording import counted
 
 MAX_CONDITIONAL_RATES = 2**24
 
@@ -41,7 +42,7 @@ class CTBN(Process):
         self.rates = {name: self._checked_rates(number, rates[name]) for number, name in enumerate(self.parents)}
 
     def __repr__(self) -> str:
-        return f"CTBN({len(self.variables)} variables, {sum(map(len, self._parents))} arcs)"
+        return f"CTBN({counted(len(self.variables), 'variable')}, {counted(sum(map(len, self._parents)), 'arc')})"
 
     def _checked_rates(self, variable: int, values: ArrayLike) -> Floats:
         shape = conditional_shape(self.variables, variable, self._parents[variable])

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from ctmn_phylo.network.features import Feature, FeatureTables
 from ctmn_phylo.network.variables import Assignment, Variable, VariableIndex, check_variables, encode_assignment
 from ctmn_phylo.runtime.arrays import Floats, Ints
 from ctmn_phylo.runtime.errors import InputError
+from ctmn_phylo.runtime.wording import counted
 
 
 class CTMN(Process):
@@ -41,7 +42,10 @@ class CTMN(Process):
         weights: ArrayLike | None = None,
         acceptance: Acceptance = "logistic",
     ) -> None:
-        self.variables, self.features = check_variables(variables), tuple(features)
+        self.variables, self.features = (
+            check_variables(variables),
+            tuple(features if isinstance(features, Iterable) else [features]),
+        )
         if not all(isinstance(feature, Feature) for feature in self.features):
             raise InputError("features must be a list of Feature objects.")
         self._tables = FeatureTables(self.variables, self.features)
@@ -50,7 +54,8 @@ class CTMN(Process):
         self.acceptance, self._rule = acceptance, AcceptanceRule(acceptance)
 
     def __repr__(self) -> str:
-        sizes = f"{len(self.variables)} variables, {len(self.features)} features, {len(self.weights)} weights"
+        counts = {"variable": len(self.variables), "feature": len(self.features), "weight": len(self.weights)}
+        sizes = ", ".join(counted(count, noun) for noun, count in counts.items())
         return f"CTMN({sizes}, {self._rule.name or 'custom acceptance'})"
 
     def replace(
@@ -65,7 +70,7 @@ class CTMN(Process):
         if weights is not None:
             other.weights = finite_array(weights, "The weights", self.weights.shape)
         if proposals is not None:
-            if len(proposals) != len(self.variables):
+            if not isinstance(proposals, Sized) or len(proposals) != len(self.variables):
                 raise InputError(f"proposals must have {len(self.variables)} entries, one for each variable.")
             pairs = zip(self.variables, proposals, strict=True)
             other.variables = tuple(Variable(old.name, old.states, proposal=rates) for old, rates in pairs)

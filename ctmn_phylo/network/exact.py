@@ -26,8 +26,7 @@ def require_small(shape: tuple[int, ...], limit: int, job: str) -> None:
     if count > limit:
         size = f"{count:,}" if count < 10**9 else f"about 10^{math.log10(count):.0f}"
         raise InputError(
-            f"{job} would span {size} joint states, and the limit is {limit:,}. "
-            "Use fewer variables or states, or estimate it from sampled trajectories."
+            f"{job} would span {size} joint states, and the limit is {limit:,}. Use fewer variables or states."
         )
 
 

@@ -73,6 +73,8 @@ class Trajectories:
 
     def __getitem__(self, which: int | slice | ArrayLike) -> "Trajectories":
         chosen = np.atleast_1d(np.arange(len(self))[which])  # type: ignore[index]
+        if not len(chosen):
+            raise InputError(f"That picks none of the {len(self)} trajectories; pick one or more.")
         first, last = np.searchsorted(self.trajectory, [chosen, chosen + 1])
         counts = last - first
         events = np.repeat(last - np.cumsum(counts), counts) + np.arange(counts.sum())

@@ -1,7 +1,7 @@
 """The variables of a general network: their names, states and proposal rates."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -38,9 +38,10 @@ class Variable:
     def __init__(self, name: str, states: int | Iterable[Hashable] = 2, *, proposal: ArrayLike = 1.0) -> None:
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"A variable is named {name!r}; give each a name as text.")
-        labels = tuple(range(states) if isinstance(states, int | np.integer) else states)
+        given = range(states) if isinstance(states, int | np.integer) else states
+        labels = tuple(given) if isinstance(given, Iterable) else ()
         if len(labels) < 2 or None in labels or len({str(label).strip() for label in labels} - {""}) < len(labels):
-            raise InputError(f"{name} has the states {labels}; give two or more distinct labels, none blank or None.")
+            raise InputError(f"{name} has the states {states!r}; give two or more distinct labels, none blank or None.")
         object.__setattr__(self, "name", name)
         object.__setattr__(self, "states", labels)
         object.__setattr__(self, "proposal", _checked_proposal(proposal, name, len(labels)))
@@ -105,6 +106,8 @@ def encode_assignment(variables: Sequence[Variable], assignment: Assignment, *, 
         index = VariableIndex(variables)
         by_number = {index[name]: label for name, label in assignment.items()}
         assignment = [by_number.get(number) for number in range(len(variables))]
+    if not isinstance(assignment, Sized):
+        raise InputError(f"The states are {assignment!r}; give one for each variable, in a list or by name.")
     if len(assignment) != len(variables):
         raise InputError(f"{len(assignment)} states are given for {len(variables)} variables; give one for each.")
     pairs = zip(variables, assignment, strict=True)

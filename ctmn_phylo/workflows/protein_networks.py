@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ctmn_phylo.formats.fasta import parse_fasta
 from ctmn_phylo.formats.history import read_history
-from ctmn_phylo.formats.text import PathLike, file_digest
+from ctmn_phylo.formats.text import PathLike, file_digest, read_text
 from ctmn_phylo.learning.estimate import FreeRates, Penalty
 from ctmn_phylo.learning.trajectory_em import fit_trajectories
 from ctmn_phylo.network.conversion import from_pairwise, update_pairwise
@@ -15,7 +16,7 @@ from ctmn_phylo.network.ctmn import CTMN
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.network.trajectories import Trajectories
 from ctmn_phylo.network.variables import Variable
-from ctmn_phylo.protein.alphabet import decode
+from ctmn_phylo.protein.alphabet import AMINO_ACIDS, decode
 from ctmn_phylo.protein.model import Model
 from ctmn_phylo.runtime.arrays import Ints
 from ctmn_phylo.runtime.errors import InputError
@@ -31,7 +32,7 @@ from ctmn_phylo.workflows.make_model import measure_time_scale
 from ctmn_phylo.workflows.models import load_model
 from ctmn_phylo.workflows.simulate.result import Simulation
 
-HISTORY_PENALTY = {1: 0.1, 2: 4.0}
+_DEFAULT_PENALTY = {1: 0.1, 2: 4.0}
 _TOLERANCE = 0.01
 
 
@@ -92,8 +93,8 @@ def fit_history(
         given tree.
     """
     model, threads = load_model(start), resolve_threads(threads)
-    network, penalty = from_model(model), HISTORY_PENALTY if penalty is None else penalty
-    trajectories = branch_trajectories(model, network.variables, *_open_history(model, history, tree, root))
+    network, penalty = from_model(model), _DEFAULT_PENALTY if penalty is None else penalty
+    trajectories = _branch_trajectories(model, network.variables, *_open_history(model, history, tree, root))
     options: dict[str, Any] = {"rates": rates, "penalty": penalty, "max_iterations": max_iterations}
     estimate = fit_trajectories(
         network, trajectories, tolerance=_TOLERANCE, threads=threads, progress=progress, **options
@@ -140,18 +141,24 @@ def _numbered(cells: list[Any], labels: Any) -> Ints:
 
 def _root_states(model: Model, tree: Tree, root: Any) -> Ints:
     if not (isinstance(root, str) and set(root) <= set(model.alphabet)):
-        alignment = as_alignment(root)
-        if tree.names[0] not in alignment.names and alignment.n_rows > 1:
-            raise InputError(
-                f"The alignment has no row for the root, {quoted(tree.names[0])}; simulate with --ancestors."
-            )
-        root = decode(alignment.codes[alignment.names.index(tree.names[0]) if alignment.n_rows > 1 else 0])
+        rows = _read_rows(root, model.alphabet)
+        if tree.names[0] not in rows and len(rows) != 1:
+            raise InputError(f"No row is named after the root, {quoted(tree.names[0])}; simulate with --ancestors.")
+        root = rows.get(tree.names[0], next(iter(rows.values())))
     if len(root) != len(model.positions) or not set(root) <= set(model.alphabet):
         raise InputError(f"The root must have {len(model.positions)} letters, all from {model.alphabet}.")
     return _numbered(list(root), model.alphabet)
 
 
-def branch_trajectories(
+def _read_rows(source: Any, alphabet: str) -> dict[str, str]:
+    if alphabet != AMINO_ACIDS and _is_file(source):  # The reader of alignments admits only proteins.
+        records = parse_fasta(read_text(source), str(source))
+        return dict(zip(records.names, records.rows, strict=True))
+    alignment = as_alignment(source)
+    return dict(zip(alignment.names, map(decode, alignment.codes), strict=True))
+
+
+def _branch_trajectories(
     model: Model, variables: tuple[Variable, ...], tree: Tree, root: Ints, history: History
 ) -> Trajectories:
     """A trajectory for each node, along the branch above it."""

@@ -63,7 +63,7 @@ def test_a_data_frame_s_spelling_in_any_order(tmp_path):
         ("0.25,gate", "0.25,door", "line 4: No variable is named 'door'"),
         ("0.25", "soon", "line 4: expected a number"),
         ("open,1", "open,maybe", "line 4: accepted is 'maybe'"),
-        ("0.25", "0,25", "line 4: more cells"),
+        ("0.25", "0,25", "line 4 has 6 cells"),
         ("time", "when", "no column named 'time'"),
     ],
 )

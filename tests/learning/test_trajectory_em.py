@@ -128,6 +128,16 @@ def test_unused_rates_and_a_cut_off_are_reported():
     assert "before it converged" in notices[1]
 
 
+def test_a_weight_that_the_data_do_not_bound_is_reported(data):
+    few = sample_trajectories(example(), 20, seed=1)
+    with collect_notices() as notices:
+        fit_trajectories(example(), data)
+        fit_trajectories(example(), few, penalty=0.5)
+        assert not notices
+        fit_trajectories(example(), few)
+    assert "too few to bound its weight" in notices[0]
+
+
 @pytest.mark.parametrize(
     ("start", "options", "message"),
     [
