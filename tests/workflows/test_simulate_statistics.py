@@ -124,7 +124,7 @@ def test_iqtree_recovers_the_tree_length_and_the_gamma_shape(tmp_path):
     arguments = ["-s", "lg.phy", "-te", "lg.tree.nwk", "-m", "LG+G4", "-nt", "1", "-seed", "1", "-quiet"]
     subprocess.run([program, *arguments], cwd=tmp_path, check=True, capture_output=True)
     report = (tmp_path / "lg.phy.iqtree").read_text()
-    # Over seeds, the two estimates vary by about 2% and 3%.
+    # Over seeds, the two estimates have standard deviations of about 2% and 3%.
     assert float(re.search(r"Total tree length.*: (\S+)", report)[1]) == pytest.approx(result.tree.length, rel=0.08)
     assert float(re.search(r"Gamma shape alpha: (\S+)", report)[1]) == pytest.approx(0.7, rel=0.12)
 
