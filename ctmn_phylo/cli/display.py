@@ -1,10 +1,12 @@
 """Messages and progress on standard error."""
 
 import logging
+import math
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from typing import Any
 
 from ctmn_phylo.runtime.messages import Progress, logger
@@ -45,7 +47,9 @@ def progress_display() -> Iterator[Progress]:
     label = progress.TextColumn("{task.description}", markup=False)
     columns = (label, progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
     tasks: dict[str, Any] = {}
-    with progress.Progress(*columns, console=console.Console(stderr=True), redirect_stdout=False) as bars:
+    # By default the time left comes from the last 30 s, in which no family of a batch may have ended.
+    terminal = console.Console(stderr=True)
+    with progress.Progress(*columns, console=terminal, redirect_stdout=False, speed_estimate_period=math.inf) as bars:
 
         def show(stage: str, done: int, total: int) -> None:
             if stage not in tasks:
@@ -58,9 +62,16 @@ def progress_display() -> Iterator[Progress]:
 class _PlainLines:
     def __init__(self) -> None:
         self.stage = ""
-        self.shown_at = 0.0
+        self.began_at = self.shown_at = 0.0
+        self.done_at_first = 0
 
     def __call__(self, stage: str, done: int, total: int) -> None:
-        if stage != self.stage or time.monotonic() - self.shown_at > _SECONDS_BETWEEN_LINES:
-            self.stage, self.shown_at = stage, time.monotonic()
-            print(f"{stage}: {done}/{total}", file=sys.stderr, flush=True)
+        now = time.monotonic()
+        if stage != self.stage:
+            self.stage, self.began_at, self.done_at_first = stage, now, done
+        elif now - self.shown_at < _SECONDS_BETWEEN_LINES:
+            return
+        self.shown_at, steps, left = now, done - self.done_at_first, ""
+        if steps > 0 and done < total:
+            left = f", about {timedelta(seconds=round((now - self.began_at) * (total - done) / steps))} left"
+        print(f"{stage}: {done}/{total}{left}", file=sys.stderr, flush=True)

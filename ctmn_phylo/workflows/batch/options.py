@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ctmn_phylo.formats.pool_file import read_pool
 from ctmn_phylo.runtime.checks import checked_count
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
@@ -42,7 +43,14 @@ def checked_fit_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str
             as_rate_matrix(value if isinstance(value, os.PathLike) else str(value))
         if name == "pool" or (name == "proposal" and is_matrix_file(value)):
             options[name], recorded[name] = Path(str(value)).absolute(), describe_file(str(value))
+    if "pool" in options:
+        read_pool(options["pool"], acceptance=acceptance_of(options))
     return options, recorded
+
+
+def acceptance_of(fit_options: dict[str, Any]) -> str:
+    """The acceptance function that `fit` uses with these options."""
+    return fit_options.get("acceptance", inspect.signature(fit).parameters["acceptance"].default)
 
 
 def check_processors(workers: int | None, threads: int | None, scheduler: Any) -> None:

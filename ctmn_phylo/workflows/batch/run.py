@@ -2,13 +2,13 @@
 
 import os
 import time
-from collections.abc import Iterable
-from contextlib import closing
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ctmn_phylo.formats.batch_folder import INDEX_FILE, MARKER, POOL_FILE, read_seed, write_marker
+from ctmn_phylo.formats.batch_folder import MARKER, read_seed, write_marker
 from ctmn_phylo.formats.manifest import FILE_ROLES
 from ctmn_phylo.formats.output import check_output
 from ctmn_phylo.formats.summary import FAILED, SUMMARY_FILE, FamilySummary, write_summary
@@ -19,7 +19,8 @@ from ctmn_phylo.runtime.messages import Progress, logger, no_progress, notify
 from ctmn_phylo.runtime.seeds import resolve_seed
 from ctmn_phylo.runtime.wording import counted, quoted
 from ctmn_phylo.workflows.batch.jobs import Job, Outcome, Plan
-from ctmn_phylo.workflows.batch.options import check_processors, checked_fit_options, share_cores
+from ctmn_phylo.workflows.batch.options import acceptance_of, check_processors, checked_fit_options, share_cores
+from ctmn_phylo.workflows.batch.overviews import remove_overviews, write_overviews
 from ctmn_phylo.workflows.batch.store import Store, open_store
 from ctmn_phylo.workflows.batch.survey import Survey, list_families, survey_families
 from ctmn_phylo.workflows.simulate.run import MAX_REPLICATES
@@ -134,19 +135,11 @@ def batch(
         if survey.jobs and scheduler is None:
             workers, threads = share_cores(workers, threads, len(survey.jobs))
         plan = Plan(store.workspace, fit_options, bool(score), replicates, threads or 1, time_limit, memory_limit)
-        if survey.jobs:
-            # Dask takes a while to import, and a run with nothing to fit can do without.
-            from ctmn_phylo.workflows.batch.cluster import connected, run_jobs, warm_up
-
-            with connected(scheduler, workers or 1, plan) as client:
-                warm_up(client, plan)
-                write_marker(folder, seed, recorded)
-                with closing(run_jobs(client, survey.jobs, plan)) as outcomes:
-                    _collect(outcomes, survey, store, progress)
-        else:
+        with _started(survey.jobs, plan, scheduler, workers or 1) as outcomes:
             write_marker(folder, seed, recorded)
+            _collect(outcomes, survey, store, progress)
         summaries = _write_summary(survey, folder)
-        _write_overviews(folder, summaries)
+        write_overviews(folder, summaries, acceptance_of(fit_options))
     return Batch(Path(output), seed, summaries, reused)
 
 
@@ -161,10 +154,26 @@ def _announce(survey: Survey, seed: int) -> int:
     return reused
 
 
+@contextmanager
+def _started(jobs: list[Job], plan: Plan, scheduler: Any, workers: int) -> Iterator[Iterable[tuple[Job, Outcome]]]:
+    """The outcomes to come, once a worker has accepted the options."""
+    if not jobs:
+        yield ()
+        return
+    # Dask takes a while to import, and a run with nothing to fit can do without.
+    from ctmn_phylo.workflows.batch.cluster import connected, run_jobs, warm_up
+
+    with connected(scheduler, workers, plan) as client:
+        warm_up(client, plan)
+        with closing(run_jobs(client, jobs, plan)) as outcomes:
+            yield outcomes
+
+
 def _collect(outcomes: Iterable[tuple[Job, Outcome]], survey: Survey, store: Store, progress: Progress) -> None:
     """Put each family in place as it ends, and keep the summary close behind, also if the run is cut short."""
-    for name in (POOL_FILE, INDEX_FILE):  # They would describe families that are about to change.
-        (store.folder / name).unlink(missing_ok=True)
+    if not survey.jobs:
+        return
+    remove_overviews(store.folder)
     # Rewriting the table takes time in proportion to its length.
     wait, written_at = len(survey.summaries) / _FAMILIES_PER_SECOND_OF_WAIT, time.monotonic()
     _write_summary(survey, store.folder)
@@ -202,7 +211,3 @@ def _write_summary(survey: Survey, folder: Path) -> list[FamilySummary]:
     summaries = [summary for summary in survey.summaries.values() if summary is not None]
     write_summary(summaries, folder / SUMMARY_FILE)
     return summaries
-
-
-def _write_overviews(folder: Path, summaries: list[FamilySummary]) -> None:
-    pass

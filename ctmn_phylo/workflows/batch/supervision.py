@@ -1,5 +1,6 @@
 """The tasks that Dask workers run: passing a family to a runner, and holding it to its allowances."""
 
+import math
 import os
 import queue
 import signal
@@ -23,7 +24,7 @@ from ctmn_phylo.workflows.batch.runner import IDLE_SECONDS, kill_descendants, re
 
 _POLL_SECONDS = 0.2
 _SECONDS_FOR_SHARED_FILES = 5.0
-_LEFTOVER_BYTES = 300e6
+_LEFTOVER_GB = 0.3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -74,7 +75,8 @@ class _Runner:
         """Whether it is dead, near its idle exit, or holds memory that would count against the next family."""
         if self._process.poll() is not None or time.monotonic() - self.used_at > IDLE_SECONDS / 2:
             return True
-        return self._memory(descendants=False) > (self._resting_memory or 0) + _LEFTOVER_BYTES
+        leftover = self._memory(descendants=False) - (self._resting_memory or 0)
+        return leftover > 1e9 * min(_LEFTOVER_GB, (self.plan.memory_limit or math.inf) / 10)
 
     def kill(self) -> None:
         """End the process; any thread may call this."""
