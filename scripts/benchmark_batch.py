@@ -21,7 +21,7 @@ import ctmn_phylo
 from ctmn_phylo.formats.table import write_table
 
 # The driver does the same for a family however long its fit takes, so the memory runs cut the fits short.
-SHORT_FITS = ["--max-sweeps", "1", "--masked-share", "0", "--equilibrium-weight", "0", "--no-report"]
+SHORT_FITS = ["--independent", "--max-sweeps", "1", "--masked-share", "0", "--equilibrium-weight", "0", "--no-report"]
 
 
 def write_families(folder: Path, count: int, rows: int, sites: int) -> Path:

@@ -40,7 +40,9 @@ def find_families(folder: Path, *, skip: Callable[[Path], bool]) -> list[ListedF
             unused.append(subfolder.name + "/")
     if unused and groups:
         notify(f"{folder}: these belong to no family, and are ignored: {first_few(unused)}.")
-    if both := [name for name, found in groups.items() if "structure" in found and found.pop("contacts", None)]:
+    if both := [name for name, found in groups.items() if {"structure", "contacts"} <= found.keys()]:
+        for name in both:
+            del groups[name]["contacts"]
         notify(
             f"The structure is used, not the contact file, in {counted(len(both), 'family', 'families')} with both: "
             f"{first_few(both)}. A manifest can choose otherwise."

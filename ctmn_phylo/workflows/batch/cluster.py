@@ -81,12 +81,34 @@ def warm_up(client: Client, plan: Plan) -> None:
     """Wait until one worker has checked the options and has the kernels."""
     if not _count_threads(client):
         logger.info("Waiting for a worker to join the cluster.")
-    with _needing_scheduler():
-        client.submit(prepare, plan, key=f"prepare-{plan.workspace.name}").result()
+    try:
+        with _needing_scheduler():
+            client.submit(prepare, plan, key=f"prepare-{plan.workspace.name}").result()
+    except (InputError, OSError):
+        raise
+    except Exception as error:
+        raise ChildProcessError(
+            f"The cluster cannot run a batch: {error!r:.300}. Check that its scheduler and workers have the same "
+            "ctmn-phylo and Dask as this machine."
+        ) from error
 
 
 def run_jobs(client: Client, jobs: Sequence[Job], plan: Plan) -> Generator[tuple[Job, Outcome], None, None]:
-    """Start the jobs in their order, and yield each as it ends. Few more are in flight than there are threads."""
+    """Start the jobs in their order, and yield each as it ends."""
+    suspects = []
+    for job, outcome in _dispatch(client, jobs, plan, "family"):
+        if outcome is None:
+            suspects.append(job)
+        else:
+            yield job, outcome
+    # Dask blames a death on every task that the worker held, so each gets another try with no other in flight.
+    for number, job in enumerate(suspects):
+        ((_, outcome),) = _dispatch(client, [job], plan, f"retry-{number}")
+        yield job, outcome or job.failure("Each worker that took it died. See their logs, and set --memory-limit.")
+
+
+def _dispatch(client: Client, jobs: Sequence[Job], plan: Plan, label: str) -> Iterator[tuple[Job, Outcome | None]]:
+    """Keeps few more jobs in flight than there are threads. The outcome is None if too many workers died."""
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
     flying: dict[Any, Job] = {}
     started, threads, counted_at = 0, _count_threads(client), time.monotonic()
@@ -98,7 +120,7 @@ def run_jobs(client: Client, jobs: Sequence[Job], plan: Plan) -> Generator[tuple
                     logger.info("The cluster has no workers left; waiting for one to join.")
             # The surplus keeps workers busy between jobs, and tells an adaptive cluster to grow.
             while started < len(jobs) and len(flying) < threads + 1 + threads // 4:
-                key = (f"family-{plan.workspace.name}", started)
+                key = (f"{label}-{plan.workspace.name}", started)
                 with _needing_scheduler():
                     future = client.submit(
                         supervise, jobs[started], plan, key=key, priority=-started, fifo_timeout="1d"
@@ -119,14 +141,14 @@ def run_jobs(client: Client, jobs: Sequence[Job], plan: Plan) -> Generator[tuple
             future.release()
 
 
-def _outcome(future: Any, job: Job) -> Outcome:
+def _outcome(future: Any, job: Job) -> Outcome | None:
     try:
         with _needing_scheduler():
             return future.result()
     except ConnectionError:
         raise
     except KilledWorker:
-        return job.failure("Each worker that took it died. See the workers' logs, and set --memory-limit.")
+        return None
     except Exception as error:
         return job.failure(f"The worker could not run it: {error!r}.")
 

@@ -27,7 +27,8 @@ def checked_fit_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str
     Leaving defaults out means that an option which a later version adds does not make every family look changed.
     """
     parameters = inspect.signature(fit).parameters
-    options, recorded = {}, {}
+    options: dict[str, Any] = {}
+    recorded = {}
     for name, value in given.items():
         if name not in parameters:
             raise TypeError(f"batch() got an unexpected keyword argument {name!r}")
