@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.runtime import rtsys
 
 from ctmn_phylo.runtime.messages import logger
 
@@ -27,14 +28,33 @@ def kernel(function: Function) -> Function:
     # numba watches only the kernel's own file. The cache is filed by name, so the name carries the callees' digest.
     function.__qualname__ += "_" + _digest_with_callees(function.__module__)
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # No cache folder is writable: compile on each run.
         return cast(Function, numba.njit(**_OPTIONS)(function))
+    _load_without_compiler(compiled)
+    return cast(Function, compiled)
 
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call; its code is inlined into theirs."""
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def _load_without_compiler(compiled: Any) -> None:
+    """Spare a cached kernel the half second in which numba readies its compiler, and imports scipy, before loading.
+
+    This reaches into numba; where a release lacks these names, kernels load in the usual way.
+    """
+    store = getattr(compiled, "_cache", None)
+    if store is None or not (hasattr(store, "_load_overload") and hasattr(store, "_guard_against_spurious_io_errors")):
+        return
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with store._guard_against_spurious_io_errors():
+            return store._load_overload(signature, context)
+
+    store.load_overload = load_overload
 
 
 @cache
