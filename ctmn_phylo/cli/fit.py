@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from ctmn_phylo.cli.display import progress_display
 from ctmn_phylo.cli.options import CONTACTS, FAMILY, FitOptions, Output, Seed, Threads, given_arguments
 from ctmn_phylo.runtime.messages import logger
+from ctmn_phylo.runtime.wording import counted
 
 if TYPE_CHECKING:
     from ctmn_phylo.analysis.fit import Fit
@@ -51,13 +52,13 @@ def fit(
 
 def _describe(result: "Fit") -> str:
     rows, masked, convergence = result.alignment, result.masked, result.convergence
-    sizes = f"{rows.n_rows:,} rows, {rows.n_sites:,} sites and {len(result.model.network.contacts):,} contacts"
-    text = f"Fitted {sizes}: {'converged' if convergence.converged else 'not converged'} after {convergence.sweeps} sweeps."
-    if masked is not None:
-        text += (
-            f"\nMean log-probability of {masked.residues:,} masked residues: {masked.independent:.3f} without couplings"
-        )
-        if masked.gain is not None:
-            text += f", {masked.coupled:.3f} with them (gain {masked.gain:+.3f} ± {masked.standard_error:.3f})"
-        text += "."
-    return text
+    contacts = counted(len(result.model.network.contacts), "contact")
+    state = "converged" if convergence.converged else "not converged"
+    text = f"Fitted {counted(rows.n_rows, 'row')}, {counted(rows.n_sites, 'site')} and {contacts}: "
+    text += f"{state} after {convergence.sweeps} sweeps."
+    if masked is None:
+        return text
+    text += f"\nMean log-probability of {masked.residues:,} masked residues: {masked.independent:.3f} without couplings"
+    if masked.gain is not None:
+        text += f", {masked.coupled:.3f} with them (gain {masked.gain:+.3f} ± {masked.standard_error:.3f})"
+    return text + "."

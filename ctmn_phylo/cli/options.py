@@ -36,14 +36,16 @@ class FitOptions:
         lg, wag, jtt, poisson, or a matrix in PAML's format.
     acceptance
         How a change in fitness decides a proposal's fate.
+    proposal_power
+        Raise the matrix's exchangeabilities to this power; 1 takes them as they are. Default: learn it.
     learn_proposal
         Learn every entry of the proposal matrix.
     pool
         A batch's pool file, as the start and prior.
     coupling_penalty
-        Higher gives weaker couplings. Default: 4.
+        Higher gives weaker couplings. Default: 6.
     equilibrium_weight
-        Share of each effective sequence that also counts as a draw from equilibrium. Default: 0.04.
+        Share of each effective sequence that also counts as a draw from equilibrium. Default: 0.02.
     masked_share
         Share of residues hidden at first to check the fit; 0 for no check. Default: 0.05.
     max_sweeps
@@ -59,6 +61,7 @@ class FitOptions:
     screen: Annotated[bool, CONTACTS] = False
     proposal: Annotated[str, _MODEL] = "lg"
     acceptance: Annotated[Literal["logistic", "metropolis"], _MODEL] = "logistic"
+    proposal_power: Annotated[float | None, _MODEL] = None
     learn_proposal: Annotated[bool, _MODEL] = False
     pool: Annotated[Path | None, _MODEL] = None
     coupling_penalty: Annotated[float | None, _MODEL] = None

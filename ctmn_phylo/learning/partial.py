@@ -59,7 +59,7 @@ def fit_at_nodes(
     settings = Settings(
         features=_tied_features(start, checked_number("penalty", penalty, 0)),
         root_at_equilibrium=at_equilibrium,
-        learn_rate=rates != "fixed",
+        rate_prior=math.inf if rates == "fixed" else 0.0,
         site_rate_prior=0.0 if rates == "variable" else math.inf,
         proposal_prior=0.0 if rates == "each" else math.inf,
         tolerance=checked_number("tolerance", tolerance, 0),

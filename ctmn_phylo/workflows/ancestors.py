@@ -41,7 +41,8 @@ class Ancestors:
         self.positions, self.posteriors, self.gaps = fit.model.positions, reconstruction.posteriors, reconstruction.gaps
 
     def __repr__(self) -> str:
-        return f"Ancestors({len(self.names)} nodes, {len(self.positions)} sites, {len(self._reconstruction.samples)} samples)"
+        samples, nodes, sites = self._reconstruction.samples.shape
+        return f"Ancestors({nodes} nodes, {sites} sites, {samples} samples, seed {self.seed})"
 
     def sequences(self, sample: int | None = None) -> dict[str, str]:
         """By node, the most probable residue at each site, or one of the samples, counted from 1."""

@@ -29,14 +29,16 @@ from ctmn_phylo.runtime.seeds import resolve_seed
 from ctmn_phylo.runtime.threads import resolve_threads
 from ctmn_phylo.simulation.equilibrium import Equilibrium
 from ctmn_phylo.trees.edit import keep_tips, name_all_nodes
+from ctmn_phylo.trees.rooting import is_unrooted, root_centrally
 from ctmn_phylo.trees.tree import Tree
 from ctmn_phylo.version import __version__
 from ctmn_phylo.workflows.family import Family, load_family
 from ctmn_phylo.workflows.make_model import measure_time_scale
 from ctmn_phylo.workflows.proposals import as_rate_matrix, is_matrix_file
+from ctmn_phylo.workflows.report import write_report
+from ctmn_phylo.workflows.report.pages import REPORT_FILE
 from ctmn_phylo.workflows.tree_building import build_tree
 
-REPORT_FILE = "report.html"
 MAX_ROWS = 2000
 _STORED_PAIRS_PER_SITE = 5
 
@@ -56,6 +58,7 @@ def fit(
     max_rows: int = MAX_ROWS,
     proposal: PathLike = "lg",
     acceptance: str = Recipe.acceptance,
+    proposal_power: float | None = Recipe.proposal_power,
     learn_proposal: bool = Recipe.learn_proposal,
     pool: PathLike | Pool | None = None,
     coupling_penalty: float = Recipe.coupling_penalty,
@@ -95,6 +98,8 @@ def fit(
     proposal : {"lg", "wag", "jtt", "poisson"} or path
         The source of proposal rates and background frequencies; a path is a matrix in PAML's format.
     acceptance : {"logistic", "metropolis"}
+    proposal_power : float, optional
+        The power to which its exchangeabilities are raised; 1 takes them as they are. By default it is learned.
     learn_proposal : bool
         Learn every entry of the proposal matrix, shrunk toward `proposal`.
     pool : path, optional
@@ -120,6 +125,7 @@ def fit(
     """
     recipe = Recipe(
         acceptance=check_acceptance_name(acceptance),
+        proposal_power=None if proposal_power is None else checked_number("proposal_power", proposal_power, 0, 2),
         learn_proposal=bool(learn_proposal),
         coupling_penalty=checked_number("coupling_penalty", coupling_penalty, 1e-3, 1e6),
         equilibrium_weight=checked_number("equilibrium_weight", equilibrium_weight, 0, 1),
@@ -136,7 +142,7 @@ def fit(
         check_output(output, inputs=inputs, marker=MARKER)
 
     with collect_notices() as notices:
-        matrix, pooled = as_rate_matrix(proposal), _as_pool(pool)
+        matrix, pooled = as_rate_matrix(proposal), _as_pool(pool, recipe.acceptance)
         family = load_family(
             alignment,
             tree=tree,
@@ -155,7 +161,7 @@ def fit(
         )
         pairs = _settle_contacts(family, ranked, source)
         rows, used_tree = _rows_on_tree(family, max_rows, progress)
-        used_tree = prepare_tree(name_all_nodes(used_tree), rows.codes)
+        used_tree = prepare_tree(used_tree, rows.codes)
         fitted = fit_family(
             rows.codes, used_tree, pairs, matrix, pooled, recipe, seed=seed, threads=threads, progress=progress
         )
@@ -198,12 +204,12 @@ def fit(
     return result
 
 
-def _as_pool(pool: PathLike | Pool | None) -> Pool | None:
+def _as_pool(pool: PathLike | Pool | None, acceptance: str) -> Pool | None:
     if pool is None or isinstance(pool, Pool):
         return pool
     from ctmn_phylo.formats.pool_file import read_pool
 
-    return read_pool(pool)
+    return read_pool(pool, acceptance=acceptance)
 
 
 def _settle_contacts(family: Family, ranked: RankedPairs | None, source: str) -> Ints:
@@ -231,6 +237,10 @@ def _rows_on_tree(family: Family, max_rows: int, progress: Progress) -> tuple[Al
         progress("Building a tree", 0, 1)
         tree = build_tree(rows)
         progress("Building a tree", 1, 1)
+    tree = name_all_nodes(tree)
+    if is_unrooted(tree):
+        notify("The tree is unrooted, so it was rooted at its most central node.")
+        tree = root_centrally(tree)
     return _in_tip_order(rows, tree), tree
 
 
@@ -265,3 +275,5 @@ def _provenance(options: dict[str, Any], seed: int, hashes: dict[str, str]) -> d
 def _write(result: Fit, output: PathLike, inputs: tuple[Any, ...], report: bool, threads: int) -> None:
     with atomic_folder(output, inputs=inputs, marker=MARKER, owned=(REPORT_FILE,)) as folder:
         write_fit(result, folder)
+        if report:
+            write_report(result, folder / REPORT_FILE, threads=threads)

@@ -17,7 +17,7 @@ from ctmn_phylo.trees.tree import Tree
 
 NO_STATE = 255
 
-PROPOSAL = np.dtype([("place", "f8"), ("node", "u4"), ("odds", "f4"), ("old", "u1"), ("new", "u1")], align=True)
+PROPOSAL = np.dtype([("place", "f8"), ("node", "u4"), ("odds", "f4"), ("old", "u1"), ("new", "u1")])
 """`odds` is exp(φ(new) − φ(old)), kept up to date as the neighbours' histories change."""
 
 

@@ -17,7 +17,7 @@ from ctmn_phylo.learning.histories.arrays import (
 from ctmn_phylo.learning.histories.messages import find_posteriors
 from ctmn_phylo.learning.histories.observations import Observations
 from ctmn_phylo.learning.histories.resample import resample_site
-from ctmn_phylo.learning.histories.schedule import Schedule
+from ctmn_phylo.learning.histories.schedule import Job, Schedule
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.runtime.arrays import Bools, Floats, Ints, States
 from ctmn_phylo.runtime.errors import InputError
@@ -29,7 +29,7 @@ from ctmn_phylo.trees.tree import Tree
 PosteriorSink = Callable[[int, Callable[[Ints], Floats]], None]
 """Called with each site, and a function from nodes to their (nodes, states) posteriors at that site."""
 
-_POINTS_ABOVE_NEW_OBSERVATION = 10.0
+_POINTS_ABOVE_NEW_OBSERVATION = 5.0
 _POINTS_ABOVE_HIDDEN_CELL = 8.0
 _ATTEMPTS = 5
 
@@ -68,10 +68,9 @@ class HistorySampler:
         self._unseen_code, self._hidden_code = n_codes, n_codes + 1
         self._allowed = padded(np.vstack([observations.allowed, np.ones((2, self._n_states))]))
         self._codes = np.full((n_sites, n_nodes), self._unseen_code, np.uint8)
-        self._codes[:, observations.nodes] = np.where(hidden, self._hidden_code, observations.codes).T
-        self._explains_observations = False
-        counts = np.zeros((2, n_sites), np.int64)
-        self._history = History(np.empty((n_sites, 0), PROPOSAL), *counts, np.zeros((n_sites, n_nodes), np.uint8))
+        self._observe(observations.codes if hidden is None else np.where(hidden, self._hidden_code, observations.codes))
+        n_accepted, n_proposals = np.zeros((2, n_sites), np.int64)
+        self._history = History(np.empty((n_sites, 0), PROPOSAL), n_accepted, n_proposals, np.zeros_like(self._codes))
         self._contacts: Ints | None = None
         self._workspaces: list[Workspace] = []
 
@@ -87,11 +86,12 @@ class HistorySampler:
 
     def reveal(self) -> None:
         """Let the hidden cells count from the next sweep on."""
-        self._codes[:, self._observations.nodes] = self._observations.codes.T
-        self._explains_observations = False
+        self._observe(self._observations.codes)
 
-    def sweep(self, network: PairwiseNetwork, posteriors: PosteriorSink | None = None) -> Statistics:
-        """Resample every site once. The statistics are overwritten by the next sweep."""
+    def sweep(
+        self, network: PairwiseNetwork, posteriors: PosteriorSink | None = None, meanwhile: Job | None = None
+    ) -> Statistics:
+        """Resample every site once, and run `meanwhile` beside that. The next sweep overwrites the statistics."""
         rates = self.tabulate(network)
         least_points = np.zeros(len(self._allowed))
         least_points[self._hidden_code] = _POINTS_ABOVE_HIDDEN_CELL if posteriors else 0.0
@@ -100,14 +100,12 @@ class HistorySampler:
         # A grid explains the observations once it holds a history that does. Until then it must be dense above them.
         for attempt in range(_ATTEMPTS):
             if attempt or not self._explains_observations:
-                least_points[is_informative] = _POINTS_ABOVE_NEW_OBSERVATION * 1.5**attempt
-            pending = self._resample(
-                pending,
-                rates,
-                Evidence(self._codes, self._allowed, least_points, self._explains_observations),
-                attempt,
-                posteriors,
-            )
+                least_points[is_informative] = _POINTS_ABOVE_NEW_OBSERVATION * 2**attempt
+            evidence = Evidence(self._codes, self._allowed, least_points, self._explains_observations)
+            self._make_room(rates, evidence, attempt)
+            visit, failed = self._visitor(rates, evidence, attempt, posteriors)
+            self._schedule.run(visit, pending, self._threads, None if attempt else meanwhile)
+            pending = [site for site in pending if site in failed]
             if not pending:
                 self._explains_observations = True
                 self.sweeps += 1
@@ -144,6 +142,11 @@ class HistorySampler:
         by_link = self._statistics.link_gradient[:, :, : self._n_states]
         return by_link[self._first_links].transpose(0, 2, 1) + by_link[self._second_links]
 
+    def _observe(self, codes: np.ndarray) -> None:
+        self._codes[:, self._observations.nodes] = codes.T
+        self._code_counts = np.array([np.bincount(column, minlength=len(self._allowed)) for column in self._codes])
+        self._explains_observations = False
+
     def _prepare_for_contacts(self, network: PairwiseNetwork) -> None:
         links, n_sites, q, width = network.neighbours, network.n_sites, self._n_states, self._allowed.shape[1]
         self._contacts, self._schedule = network.contacts, Schedule(links)
@@ -152,12 +155,12 @@ class HistorySampler:
         by_site = (aligned_zeros(n_sites, *shape, width) for shape in ((), (q,), (q,)))
         self._statistics = Statistics(aligned_zeros(n_sites, width), link_gradient, *by_site)
 
-    def _resample(
-        self, sites: list[int], rates: Rates, evidence: Evidence, attempt: int, posteriors: PosteriorSink | None
-    ) -> list[int]:
-        """Resample the sites, and return those that failed."""
-        self._make_room(rates, evidence, attempt)
-        key, failed = stream_key(self._seed, "history", self.sweeps, attempt), set()
+    def _visitor(
+        self, rates: Rates, evidence: Evidence, attempt: int, posteriors: PosteriorSink | None
+    ) -> tuple[Callable[[int, int], None], set[int]]:
+        """A function that resamples a site on a thread, and the set in which it notes the sites that fail."""
+        key = stream_key(self._seed, "history", self.sweeps, attempt)
+        failed: set[int] = set()
 
         def visit(site: int, thread: int) -> None:
             work = self._workspaces[thread]
@@ -168,15 +171,14 @@ class HistorySampler:
                 find_posteriors(site, rates, work, self._lanes)
                 posteriors(site, lambda nodes: work.running[work.node_patch[nodes], : self._n_states])
 
-        self._schedule.run(visit, sites, self._threads)
-        return [site for site in sites if site in failed]
+        return visit, failed
 
     def _make_room(self, rates: Rates, evidence: Evidence, attempt: int) -> None:
         """Grow the arrays to sizes that a sweep exceeds with negligible probability."""
         history, n_nodes, width = self._history, len(self.line.parents), self._allowed.shape[1]
         expected = rates.bounds.max() * self.line.starts[-1] + history.n_accepted.max()
-        extra = evidence.least_points[evidence.codes].sum(axis=1).max() if evidence.least_points.any() else 0.0
-        forced = 0 if self._explains_observations else len(self._observations.nodes) * 2**attempt
+        extra = (self._code_counts @ evidence.least_points).max()
+        forced = 0 if self._explains_observations else len(self._observations.nodes) * 2**attempt // 2
         n_proposals, n_cuts = (count + 10 * np.sqrt(count) + 50 for count in (expected + forced, expected + extra))
         size = len(history.states) * n_proposals * PROPOSAL.itemsize + self._threads * n_cuts * width * 20
         require_memory(2 * size, "The history on this tree", "Use fewer sequences, or check the tree's branch lengths.")

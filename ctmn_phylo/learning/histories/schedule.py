@@ -12,6 +12,8 @@ import numpy as np
 from ctmn_phylo.network.pairwise import Neighbours
 from ctmn_phylo.runtime.threads import thread_map
 
+Job = Callable[[], None]
+
 
 class Schedule:
     """An order of the sites that keeps conflicting ones far apart."""
@@ -32,9 +34,13 @@ class Schedule:
             last_conflict[conflicts] = np.maximum(last_conflict[conflicts], turn)
             last_conflict[site] = np.inf
 
-    def run(self, visit: Callable[[int, int], None], sites: Sequence[int], threads: int) -> None:
-        """Call ``visit(site, thread)`` for each site."""
+    def run(
+        self, visit: Callable[[int, int], None], sites: Sequence[int], threads: int, meanwhile: Job | None = None
+    ) -> None:
+        """Call ``visit(site, thread)`` for each site. The first thread runs `meanwhile` before it joins in."""
         if threads == 1:
+            if meanwhile:
+                meanwhile()
             for site in sites:
                 visit(site, 0)
             return
@@ -44,6 +50,8 @@ class Schedule:
             return any(not self._near[site].isdisjoint(self._near[other]) for other in taken[: taken.index(site)])
 
         def work(thread: int) -> None:
+            if meanwhile and thread == 0:
+                meanwhile()
             while True:
                 with changed:
                     if not waiting:

@@ -40,11 +40,11 @@ class Settings:
         Learn only these weights, in place of free fields and couplings.
     root_at_equilibrium : bool
         Whether roots are draws from equilibrium, or say nothing of the parameters.
-    learn_rate : bool
-        Whether to learn the factor common to all rates.
-    site_rate_prior, proposal_prior : float
-        The substitutions, at the starting rate, that the prior adds to each site and to each entry of the proposal
-        matrix. Infinity holds those rates; 0 frees them.
+    rate_prior, site_rate_prior, proposal_prior : float
+        The substitutions, at the starting rate, that the prior adds in all, to each site, and to each entry of the
+        proposal matrix. Infinity holds those rates; 0 frees them.
+    power_of : (states, states) array, optional
+        Logarithms of symmetric factors. If the entries are held, a learned power of these multiplies them.
     masked_share : float
         Of the cells, hidden at first to check the fit.
     tolerance : float
@@ -60,9 +60,10 @@ class Settings:
     equilibrium_weight: float = 0.0
     features: TiedFeatures | None = None
     root_at_equilibrium: bool = True
-    learn_rate: bool = True
+    rate_prior: float = 0.0
     site_rate_prior: float = math.inf
     proposal_prior: float = math.inf
+    power_of: Floats | None = None
     masked_share: float = 0.0
     tolerance: float = 0.1
     max_sweeps: int = 200

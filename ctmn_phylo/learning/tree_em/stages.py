@@ -1,20 +1,22 @@
 """The course of a fit: without couplings, with them, then on all cells until the averaged estimate settles."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ctmn_phylo.learning.histories.observations import Observations
 from ctmn_phylo.learning.outcomes import Convergence, MaskedCheck, SharedStatistics
-from ctmn_phylo.learning.tree_em.iteration import Iteration, Snapshot, mean_snapshot
-from ctmn_phylo.learning.tree_em.knobs import K
+from ctmn_phylo.learning.tree_em.iterate import Iterate, average
 from ctmn_phylo.learning.tree_em.masking import Mask
+from ctmn_phylo.learning.tree_em.rounds import Rounds
 from ctmn_phylo.learning.tree_em.settings import Settings
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.runtime.arrays import Floats, States
 from ctmn_phylo.runtime.messages import Progress, no_progress
 from ctmn_phylo.trees.tree import Tree
+
+INDEPENDENT_SWEEPS, COUPLED_SWEEPS, PREDICTING_SWEEPS, BLOCK_SWEEPS = 8, 10, 3, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,61 +66,60 @@ def fit_on_tree(
     """
     settings = settings or Settings()
     mask = Mask(observations, settings.masked_share, seed)
-    em = Iteration(
-        start, [trees] if isinstance(trees, Tree) else trees, observations, mask.hidden, settings, seed, threads
-    )
-    has_contacts = len(start.contacts) > 0
+    trees = [trees] if isinstance(trees, Tree) else trees
+    rounds = Rounds(start, trees, observations, mask.hidden, settings, seed, threads)
     if settings.features is None:
-        em.begin_stage(coupled=False, site_rates=True)
-        _approach(em, K["n1"], mask, "Fitting independent sites", progress)
-    em.begin_stage(
-        coupled=has_contacts, site_rates=settings.features is not None or not has_contacts or not K["hold_site"]
-    )
-    if has_contacts or settings.features is not None:
-        _approach(em, K["n2"], mask, "Fitting couplings", progress)
+        _approach(rounds, INDEPENDENT_SWEEPS, mask, "Fitting independent sites", progress)
+        if len(start.contacts):
+            rounds.add_couplings()
+    if len(start.contacts) or settings.features is not None:
+        _approach(rounds, COUPLED_SWEEPS, mask, "Fitting couplings", progress)
     if mask:
-        em.reveal()
-        em.advance()
-    estimate, movement = _settle(em, settings, progress)
+        rounds.reveal()
+    estimate, movement = _settle(rounds, settings, progress)
     converged = bool(movement) and movement[-1][1] < settings.tolerance
+    substitutions, _, root = estimate.statistics
     return TreeFit(
-        network=em.network(estimate),
+        network=rounds.network(estimate),
         weights=None if settings.features is None else estimate.fitness[0].astype(float),
-        substitutions=estimate.substitutions.sum(axis=(1, 2)),
-        root=estimate.root.argmax(axis=1).astype(np.uint8),
-        convergence=Convergence(converged, len(em.trace), settings.tolerance, tuple(movement), tuple(em.trace)),
+        substitutions=substitutions.sum(axis=(1, 2)),
+        root=root.argmax(axis=1).astype(np.uint8),
+        convergence=Convergence(converged, len(rounds.trace), settings.tolerance, tuple(movement), tuple(rounds.trace)),
         masked=mask.check(),
-        statistics=em.shared_statistics(estimate),
+        statistics=rounds.shared_statistics(estimate),
     )
 
 
-def _approach(em: Iteration, sweeps: int, mask: Mask, stage: str, progress: Progress) -> None:
-    """Run a fixed number of sweeps, predicting the hidden cells during the last few."""
-    for sweep in range(sweeps):
-        progress(stage, sweep, sweeps)
-        em.advance(mask.predict if mask and sweep >= sweeps - K["nev"] else None)
-    progress(stage, sweeps, sweeps)
+def _approach(rounds: Rounds, sweeps: int, mask: Mask, stage: str, progress: Progress) -> None:
+    """Run a fixed number of rounds, predicting the hidden cells during the last few."""
+    progress(stage, 0, sweeps)
+    for done in range(1, sweeps + 1):
+        rounds.advance(mask.predict if mask and done > sweeps - PREDICTING_SWEEPS else None)
+        progress(stage, done, sweeps)
     if mask:
-        mask.close_stage(K["nev"])
+        mask.close_stage(PREDICTING_SWEEPS)
 
 
-def _settle(em: Iteration, settings: Settings, progress: Progress) -> tuple[Snapshot, list[tuple[int, float]]]:
-    """Average the iterates, forgetting the oldest third, until a block of sweeps no longer moves the average."""
-    stage, block = "Averaging until convergence", K["block"]
-    blocks: list[Snapshot] = []
-    movement: list[tuple[int, float]] = []
-    estimate = None
-    for done in range(0, settings.max_sweeps, block):
-        progress(stage, done, min(max(done + block, 3 * block), settings.max_sweeps))
-        sweeps = min(block, settings.max_sweeps - done)
-        blocks.append(mean_snapshot(em.advance() for _ in range(sweeps)))
-        if done // block % 3 == 2:
+def _settle(rounds: Rounds, settings: Settings, progress: Progress) -> tuple[Iterate, list[tuple[int, float]]]:
+    """Average the iterates, forgetting the oldest quarter, until one more block no longer moves the average."""
+    stage, first = "Averaging until convergence", len(rounds.trace)
+
+    def run_block() -> Iterator[Iterate]:
+        done = len(rounds.trace) - first
+        end = min(done + BLOCK_SWEEPS, settings.max_sweeps)
+        for sweep in range(done, end):
+            progress(stage, sweep, min(max(end, 3 * BLOCK_SWEEPS), settings.max_sweeps))
+            yield rounds.advance()
+
+    blocks = [average(run_block())]
+    estimate, movement = blocks[0], []
+    while len(rounds.trace) - first < settings.max_sweeps:
+        blocks.append(average(run_block()))
+        if len(movement) % 4 == 2:
             del blocks[0]
-        previous, estimate = estimate, mean_snapshot(blocks)
-        if previous is not None:
-            movement.append((len(em.trace), em.distance(previous, estimate)))
-            if movement[-1][1] < settings.tolerance:
-                break
-    progress(stage, done + sweeps, done + sweeps)
-    assert estimate is not None
+        previous, estimate = estimate, average(blocks)
+        movement.append((len(rounds.trace), rounds.movement(previous, estimate)))
+        if movement[-1][1] < settings.tolerance:
+            break
+    progress(stage, len(rounds.trace) - first, len(rounds.trace) - first)
     return estimate, movement
