@@ -5,19 +5,14 @@ import json
 import re
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ctmn_phylo.formats import fit_folder
-from ctmn_phylo.formats.archive import check_stamp, checked_array, refusing_damage, stamp, to_json, unpack_archive
+from ctmn_phylo.formats.archive import check_stamp, refusing_damage, stamp, to_json
 from ctmn_phylo.formats.output import atomic_file
 from ctmn_phylo.formats.summary import SUMMARY_FILE, FamilySummary
-from ctmn_phylo.formats.text import read_bytes, read_text
-from ctmn_phylo.learning.outcomes import SharedStatistics
-from ctmn_phylo.protein.alphabet import N_AMINO_ACIDS
+from ctmn_phylo.formats.text import read_text
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.version import __version__
 
@@ -81,18 +76,6 @@ def read_record(folder: Path) -> Record | None:
             return Record(dict(content["request"]), dict(content["files"]), summary, list(content["notices"]))
     except InputError:
         return None
-
-
-def read_statistics(folder: Path) -> SharedStatistics:
-    """What pooling needs of a fit folder; `load_fit` would read the whole model too."""
-    path = folder / fit_folder.FAMILY_FILE
-    _, arrays = unpack_archive(read_bytes(path), path, "family", fit_folder.FORMAT_VERSION)
-    with refusing_damage(path, "family"):
-        shape = (N_AMINO_ACIDS, N_AMINO_ACIDS)
-        matrices = [checked_array(arrays, field.name, np.float64, *shape) for field in fields(SharedStatistics)]
-        if not np.isfinite(matrices).all():
-            raise InputError("its statistics are not finite")
-    return SharedStatistics(*matrices)
 
 
 def _read_json(path: Path, kind: str) -> dict[str, Any]:

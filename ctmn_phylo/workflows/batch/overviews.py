@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from ctmn_phylo.formats.batch_folder import INDEX_FILE, POOL_FILE, read_statistics
+from ctmn_phylo.formats.batch_folder import INDEX_FILE, POOL_FILE
+from ctmn_phylo.formats.fit_folder import load_fit
 from ctmn_phylo.formats.pool_file import write_pool
 from ctmn_phylo.formats.summary import OK, FamilySummary
 from ctmn_phylo.learning.outcomes import SharedStatistics
 from ctmn_phylo.learning.pooling import pool_families
+from ctmn_phylo.runtime.arrays import Floats
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.workflows.report import write_batch_index
@@ -30,9 +32,10 @@ def write_overviews(folder: Path, summaries: Iterable[FamilySummary], acceptance
     write_batch_index(folder)
 
 
-def _statistics(folders: Iterable[Path]) -> Iterator[SharedStatistics]:
+def _statistics(folders: Iterable[Path]) -> Iterator[tuple[SharedStatistics, Floats]]:
     for folder in folders:
         try:
-            yield read_statistics(folder)
+            fit = load_fit(folder)
+            yield fit.statistics, fit.model.network.proposal
         except InputError as error:
             notify(f"{error} It is left out of the pool; delete {folder} to have it fitted again.")
