@@ -54,7 +54,7 @@ def run_batch(families: Path, output: Path, *options: object) -> Cost:
 
 def workers(scratch: Path, options: argparse.Namespace) -> None:
     """the same families, with default options, on 1 and 2 workers of one thread"""
-    size = (4, 50, 20) if options.small else (24, 500, 100)
+    size = (4, 50, 20) if options.small else (40, 500, 100)
     families = options.families or write_families(scratch / "families", *size)
     print(f"Families: {options.families or '{} simulated, of {} rows and {} sites'.format(*size)}\n")
     print_header("Workers", "Seconds", "Speed-up")
