@@ -16,7 +16,7 @@ from ctmn_phylo.runtime.arrays import Floats, Ints, States
 from ctmn_phylo.runtime.messages import Progress, no_progress
 from ctmn_phylo.trees.tree import Tree
 
-FIELD_PENALTY = 0.2
+FIELD_PENALTY, FIELD_INERTIA = 0.2, 20.0
 POTENTIAL_PENALTY = 10.0
 RATE_PRIOR, SITE_RATE_PRIOR, PROPOSAL_PRIOR = 1.0, 500.0, 20.0
 TOLERANCE = 0.2
@@ -62,6 +62,7 @@ def fit_family(
     learns_power = pool is None and recipe.proposal_power is None
     settings = Settings(
         field_penalty=FIELD_PENALTY,
+        field_inertia=FIELD_INERTIA,
         coupling_penalty=recipe.coupling_penalty,
         potential=None if pool is None else pool.potential,
         potential_penalty=POTENTIAL_PENALTY * (1 if pool is None else 1 + pool.families),

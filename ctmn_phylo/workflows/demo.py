@@ -1,7 +1,7 @@
 """Simulate a family from a known model, fit it back, and measure how much of the truth came back."""
 
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 
 from ctmn_phylo.analysis.fit import Fit
 from ctmn_phylo.analysis.recovery import correlate_networks
@@ -72,32 +72,18 @@ def demo(
         check_output(output, marker=_TRUTH_FILE)
     truth = random_model(_SITES, seed=seed, threads=threads)
     contacts = truth.positions[truth.network.contacts]
-    family = {"tips": _TIPS, "mean_branch": _MEAN_BRANCH, "seed": seed, "threads": threads}
+    simulate_family = partial(simulate, truth, tips=_TIPS, mean_branch=_MEAN_BRANCH, seed=seed, threads=threads)
+    fit_back = partial(fit, seed=seed, threads=threads, progress=progress)
     if output is None:
-        simulation = simulate(truth, **family)
-        fitted = fit(
-            simulation.sequences(),
-            tree=simulation.tree,
-            contacts=contacts,
-            seed=seed,
-            threads=threads,
-            progress=progress,
-        )
+        simulation = simulate_family()
+        fitted = fit_back(simulation.sequences(), tree=simulation.tree, contacts=contacts)
     else:
         with atomic_folder(output, marker=_TRUTH_FILE) as folder:
-            alignment, tree, table = (Path(folder, name) for name in ("alignment.fasta", "tree.nwk", "contacts.tsv"))
+            alignment, tree, table = (folder / name for name in ("alignment.fasta", "tree.nwk", "contacts.tsv"))
             save_model(truth, folder / _TRUTH_FILE)
             write_table(table, ("i", "j"), contacts.tolist())
-            simulation = simulate(truth, output=alignment, tree_output=tree, **family)
-            fitted = fit(
-                alignment,
-                tree=tree,
-                contacts=table,
-                output=folder / "fit",
-                seed=seed,
-                threads=threads,
-                progress=progress,
-            )
+            simulation = simulate_family(output=alignment, tree_output=tree)
+            fitted = fit_back(alignment, tree=tree, contacts=table, output=folder / "fit")
     draws = simulate(truth, draws=500, seed=seed, threads=threads).states()
     frequency_r, coupling_r = correlate_networks(truth.network, fitted.model.network, draws)
     return Demo(truth, fitted, frequency_r, coupling_r, fitted.tree.length / simulation.tree.length)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctmn_phylo.learning.tree_em.field_prior import FieldPrior
 from ctmn_phylo.learning.tree_em.settings import Settings, TiedFeatures
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.runtime.arrays import Floats
@@ -52,10 +53,11 @@ class FreeFitness:
         self._settings, self._contacts, self._absent = settings, start.contacts, np.isinf(start.fields)
         first, second = frequencies[start.contacts.T].astype(np.float32)
         self._first, self._second = first[:, :, None], second[:, None, :]
-        self._field_prior = np.where(self._absent, 0.0, start.fields)
+        precision = 2 * settings.field_penalty
+        self._field_prior = FieldPrior(np.where(self._absent, 0.0, start.fields), precision, settings.field_inertia)
         self._potential_prior = np.zeros((start.n_states,) * 2) if settings.potential is None else settings.potential
         logs = np.log(np.where(self._absent, 1.0, frequencies))
-        fields = logs + (self._field_prior - logs).mean(axis=1, keepdims=True)
+        fields = logs + (self._field_prior.mean - logs).mean(axis=1, keepdims=True)
         self.parts = [Parameters(fields), Parameters(start.couplings), Parameters(self._potential_prior)]
 
     def arrays(self, values: Sequence[Floats], coupled: bool) -> tuple[Floats, Floats | None]:
@@ -71,7 +73,8 @@ class FreeFitness:
 
     def step(self, gradient: Gradient) -> None:
         (fields, own, potential), settings = self.parts, self._settings
-        fields.step(gradient.fields, gradient.information, settings.field_penalty, self._field_prior)
+        newton, fields.curvature = self._field_prior.newton(fields.value, gradient.fields, gradient.information)
+        fields.follow(newton)
         if not len(gradient.couplings):
             return
         blocks, first, second = gradient.couplings, self._first, self._second

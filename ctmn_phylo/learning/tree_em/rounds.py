@@ -53,6 +53,8 @@ class Rounds:
             self._weights = np.ones(len(self._rows))
             self._fitness = TiedFitness(start, _frequencies(start, self._rows, self._weights), settings.features)
         self._rates = ProposalRates(start, settings)
+        self._network: PairwiseNetwork
+        self._equilibrium: EquilibriumTerm
         self._information: Floats | None = None
         self.trace: list[float] = []
         # Free couplings would soak up whatever the fields and rates still lack, so they join later.

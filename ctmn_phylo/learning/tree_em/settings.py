@@ -22,12 +22,14 @@ class TiedFeatures(NamedTuple):
 
 @dataclass(frozen=True)
 class Settings:
-    """The defaults give the plain maximum-likelihood fitness and overall rate.
+    """The defaults learn the fitness and the overall rate by nearly plain maximum likelihood.
 
     Attributes
     ----------
     field_penalty : float
         Of the squared distance between the centred fields and the starting network's.
+    field_inertia : float
+        The sites that this penalty counts for against a covariance learned across sites; infinity holds it.
     coupling_penalty : float
         Of the squared distance between each contact's couplings and the contact potential.
     potential : (states, states) array, optional
@@ -53,7 +55,8 @@ class Settings:
         Of the last stage.
     """
 
-    field_penalty: float = 0.0
+    field_penalty: float = 0.025
+    field_inertia: float = math.inf
     coupling_penalty: float = 0.0
     potential: Floats | None = None
     potential_penalty: float = math.inf

@@ -112,7 +112,8 @@ def _settle(rounds: Rounds, settings: Settings, progress: Progress) -> tuple[Ite
             yield rounds.advance()
 
     blocks = [average(run_block())]
-    estimate, movement = blocks[0], []
+    estimate = blocks[0]
+    movement: list[tuple[int, float]] = []
     while len(rounds.trace) - first < settings.max_sweeps:
         blocks.append(average(run_block()))
         if len(movement) % 4 == 2:
