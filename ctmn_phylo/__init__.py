@@ -19,7 +19,7 @@ _HOMES = {
     "convert": "workflows.convert",
     "demo": "workflows.demo",
     "fit": "workflows.fit",
-    "load_fit": "formats.fit_folder",
+    "load_fit": "formats.models.fit_folder",
     "load_model": "workflows.models",
     "make_model": "workflows.make_model",
     "predict_contacts": "workflows.contacts",

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import psutil
 
-from ctmn_phylo.formats.summary import read_summary
+from ctmn_phylo.formats.batch.summary import read_summary
 
 QUICK = {"max_sweeps": 1, "masked_share": 0, "equilibrium_weight": 0, "report": False}
 QUICK_FLAGS = ["--max-sweeps", "1", "--masked-share", "0", "--equilibrium-weight", "0", "--no-report"]

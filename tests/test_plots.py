@@ -6,7 +6,7 @@ import pytest
 from matplotlib import pyplot
 
 from ctmn_phylo import InputError, plots, score
-from ctmn_phylo.formats.fit_folder import write_fit
+from ctmn_phylo.formats.models.fit_folder import write_fit
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS
 from tests.made_fits import simulated_fit
 from tests.made_models import made_fit, made_model

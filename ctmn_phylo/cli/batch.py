@@ -54,7 +54,7 @@ def batch(
         With a family's name, gives that family's seed. Default: that of the last run in the output, or a fresh one.
     """
     arguments = given_arguments(locals())
-    from ctmn_phylo.formats.summary import SUMMARY_FILE
+    from ctmn_phylo.formats.batch.summary import SUMMARY_FILE
     from ctmn_phylo.workflows.batch.run import batch
 
     with progress_display() as progress:

@@ -5,8 +5,8 @@ from typing import Any
 
 from ctmn_phylo.analysis.ancestors import Reconstruction, reconstruct
 from ctmn_phylo.analysis.fit import Fit
-from ctmn_phylo.formats.alignment_output import alignment_writer, output_format
-from ctmn_phylo.formats.fit_folder import fit_files, load_fit
+from ctmn_phylo.formats.alignments.writing import alignment_writer, output_format
+from ctmn_phylo.formats.models.fit_folder import fit_files, load_fit
 from ctmn_phylo.formats.output_names import beside, check_outputs, numbered
 from ctmn_phylo.formats.table import write_table
 from ctmn_phylo.formats.text import PathLike

@@ -6,11 +6,11 @@ from typing import IO
 import numpy as np
 
 from ctmn_phylo.analysis.fit import Fit
-from ctmn_phylo.formats.adabmdca import write_adabmdca
-from ctmn_phylo.formats.ccmpred import write_braw, write_raw
-from ctmn_phylo.formats.model_file import write_model
+from ctmn_phylo.formats.models.adabmdca import write_adabmdca
+from ctmn_phylo.formats.models.ccmpred import write_braw, write_raw
+from ctmn_phylo.formats.models.model_file import write_model
+from ctmn_phylo.formats.models.plmc import WeightedRows, write_plmc
 from ctmn_phylo.formats.output import atomic_file, check_output, plain_suffix
-from ctmn_phylo.formats.plmc import WeightedRows, write_plmc
 from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.protein.alphabet import GAP, decode
 from ctmn_phylo.protein.model import Model

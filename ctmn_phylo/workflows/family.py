@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ctmn_phylo.formats.columns import ParsedAlignment
-from ctmn_phylo.formats.stockholm import StockholmFamily
+from ctmn_phylo.formats.alignments.columns import ParsedAlignment
+from ctmn_phylo.formats.alignments.stockholm import StockholmFamily
 from ctmn_phylo.formats.text import existing_path, file_digest
 from ctmn_phylo.protein.alignment import Alignment
 from ctmn_phylo.protein.alphabet import N_AMINO_ACIDS, decode

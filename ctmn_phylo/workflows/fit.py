@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ctmn_phylo.analysis.fit import Fit
-from ctmn_phylo.formats.fit_folder import MARKER, write_fit
+from ctmn_phylo.formats.models.fit_folder import MARKER, write_fit
 from ctmn_phylo.formats.output import atomic_folder, check_output
 from ctmn_phylo.formats.text import PathLike, file_digest
 from ctmn_phylo.learning.family import Recipe, fit_family
@@ -207,7 +207,7 @@ def fit(
 def _as_pool(pool: PathLike | Pool | None, acceptance: str) -> Pool | None:
     if pool is None or isinstance(pool, Pool):
         return pool
-    from ctmn_phylo.formats.pool_file import read_pool
+    from ctmn_phylo.formats.batch.pool_file import read_pool
 
     return read_pool(pool, acceptance=acceptance)
 

@@ -4,11 +4,11 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ctmn_phylo.formats.alignment_file import parse_alignment_file
-from ctmn_phylo.formats.columns import ParsedAlignment, align_records
+from ctmn_phylo.formats.alignments.columns import ParsedAlignment, align_records
+from ctmn_phylo.formats.alignments.reading import parse_alignment_file
+from ctmn_phylo.formats.alignments.records import LowerCase, Records
+from ctmn_phylo.formats.alignments.stockholm import StockholmFamily
 from ctmn_phylo.formats.newick import parse_newick
-from ctmn_phylo.formats.records import LowerCase, Records
-from ctmn_phylo.formats.stockholm import StockholmFamily
 from ctmn_phylo.formats.tree_file import read_tree
 from ctmn_phylo.protein.alignment import Alignment
 from ctmn_phylo.runtime.errors import InputError

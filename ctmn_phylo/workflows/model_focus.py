@@ -59,7 +59,7 @@ def given_focus(focus: PathLike, model: Model, fit: Fit | None) -> Focus:
 def _focus_row(focus: PathLike, n_sites: int, fit: Fit | None) -> Alignment:
     text, names = str(focus), fit.alignment.names if fit else ()
     if text not in names and os.path.isfile(text):  # noqa: PTH113  (Path.is_file raises on a long sequence.)
-        from ctmn_phylo.formats.alignment_file import read_alignment
+        from ctmn_phylo.formats.alignments.reading import read_alignment
 
         alignment = read_alignment(text)
         return alignment.take_rows([alignment.focus or 0])

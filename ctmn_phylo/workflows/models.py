@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ctmn_phylo.analysis.fit import Fit
-from ctmn_phylo.formats.any_model import read_any_model
-from ctmn_phylo.formats.fit_folder import fit_files, load_fit
-from ctmn_phylo.formats.model_file import write_model
-from ctmn_phylo.formats.potts import Potts
+from ctmn_phylo.formats.models.any_model import read_any_model
+from ctmn_phylo.formats.models.fit_folder import fit_files, load_fit
+from ctmn_phylo.formats.models.model_file import write_model
+from ctmn_phylo.formats.models.potts import Potts
 from ctmn_phylo.formats.text import PathLike, file_digest
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS

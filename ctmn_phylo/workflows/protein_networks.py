@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ctmn_phylo.formats.fasta import parse_fasta
+from ctmn_phylo.formats.alignments.fasta import parse_fasta
 from ctmn_phylo.formats.history import read_history
 from ctmn_phylo.formats.text import PathLike, file_digest, read_text
 from ctmn_phylo.learning.estimate import FreeRates, Penalty

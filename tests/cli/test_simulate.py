@@ -11,7 +11,7 @@ from Bio import AlignIO, SeqIO
 from ctmn_phylo import InputError, load_model, make_model, random_model, save_model, simulate
 from ctmn_phylo.analysis.fit import Fit
 from ctmn_phylo.cli.simulate import simulate as simulate_command
-from ctmn_phylo.formats.fit_folder import write_fit
+from ctmn_phylo.formats.models.fit_folder import write_fit
 from ctmn_phylo.formats.newick import parse_newick
 from ctmn_phylo.formats.tree_file import read_tree
 from ctmn_phylo.learning.outcomes import Convergence, SharedStatistics

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ctmn_phylo.formats.batch_folder import FolderNames, read_record, read_seed
-from ctmn_phylo.formats.family_folders import find_families
-from ctmn_phylo.formats.manifest import read_manifest
-from ctmn_phylo.formats.pool_file import read_pool, write_pool
-from ctmn_phylo.formats.summary import FamilySummary, read_summary, write_summary
+from ctmn_phylo.formats.batch.family_folders import find_families
+from ctmn_phylo.formats.batch.manifest import read_manifest
+from ctmn_phylo.formats.batch.output_folder import FolderNames, read_record, read_seed
+from ctmn_phylo.formats.batch.pool_file import read_pool, write_pool
+from ctmn_phylo.formats.batch.summary import FamilySummary, read_summary, write_summary
 from ctmn_phylo.learning.outcomes import Pool
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import collect_notices

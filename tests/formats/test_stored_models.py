@@ -14,8 +14,8 @@ import pytest
 from hypothesis import given
 
 from ctmn_phylo import InputError, load_fit, load_model, save_model
-from ctmn_phylo.formats.fit_folder import fit_files, write_fit
-from ctmn_phylo.formats.model_file import parse_model
+from ctmn_phylo.formats.models.fit_folder import fit_files, write_fit
+from ctmn_phylo.formats.models.model_file import parse_model
 from ctmn_phylo.formats.tree_file import read_tree
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.protein.model import Model

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from ctmn_phylo import InputError, batch, fit, load_fit, score, simulate
-from ctmn_phylo.formats.stockholm import iter_stockholm_families
+from ctmn_phylo.formats.alignments.stockholm import iter_stockholm_families
 from ctmn_phylo.runtime.threads import available_cores
 from ctmn_phylo.workflows.batch.options import share_cores
 from ctmn_phylo.workflows.batch.store import open_store

@@ -1,4 +1,4 @@
-from ctmn_phylo.formats.summary import SUMMARY_FILE, FamilySummary, write_summary
+from ctmn_phylo.formats.batch.summary import SUMMARY_FILE, FamilySummary, write_summary
 from ctmn_phylo.workflows.report import write_batch_index
 from tests.browser import evaluate
 

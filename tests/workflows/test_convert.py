@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ctmn_phylo import InputError, convert, load_model, save_model
-from ctmn_phylo.formats.any_model import read_any_model
-from ctmn_phylo.formats.fit_folder import write_fit
+from ctmn_phylo.formats.models.any_model import read_any_model
+from ctmn_phylo.formats.models.fit_folder import write_fit
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS, encode
 from ctmn_phylo.protein.model import Model

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import ctmn_phylo
-from ctmn_phylo.formats.fit_folder import write_fit
+from ctmn_phylo.formats.models.fit_folder import write_fit
 from ctmn_phylo.learning.outcomes import Convergence, MaskedCheck
 from ctmn_phylo.protein.alphabet import GAP
 from ctmn_phylo.protein.strengths import coupling_strengths

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 
 from ctmn_phylo import InputError, convert, score
-from ctmn_phylo.formats.fit_folder import write_fit
+from ctmn_phylo.formats.models.fit_folder import write_fit
 from ctmn_phylo.protein.alphabet import encode
 from ctmn_phylo.runtime.messages import collect_notices
 from tests.damage import damaged

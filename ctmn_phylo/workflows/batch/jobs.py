@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ctmn_phylo.formats.summary import FAILED, FamilySummary
+from ctmn_phylo.formats.batch.summary import FAILED, FamilySummary
 from ctmn_phylo.version import __version__
 
 

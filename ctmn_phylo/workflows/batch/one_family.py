@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ctmn_phylo.analysis.fit import Fit
-from ctmn_phylo.formats.batch_folder import Record, write_record
-from ctmn_phylo.formats.stockholm import StockholmFamily
-from ctmn_phylo.formats.summary import OK, FamilySummary
+from ctmn_phylo.formats.alignments.stockholm import StockholmFamily
+from ctmn_phylo.formats.batch.output_folder import Record, write_record
+from ctmn_phylo.formats.batch.summary import OK, FamilySummary
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import collect_notices

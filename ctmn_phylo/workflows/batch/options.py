@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ctmn_phylo.formats.pool_file import read_pool
+from ctmn_phylo.formats.batch.pool_file import read_pool
 from ctmn_phylo.runtime.checks import checked_count
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify

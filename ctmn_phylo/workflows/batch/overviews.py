@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from ctmn_phylo.formats.batch_folder import INDEX_FILE, POOL_FILE
-from ctmn_phylo.formats.fit_folder import load_fit
-from ctmn_phylo.formats.pool_file import write_pool
-from ctmn_phylo.formats.summary import OK, FamilySummary
+from ctmn_phylo.formats.batch.output_folder import INDEX_FILE, POOL_FILE
+from ctmn_phylo.formats.batch.pool_file import write_pool
+from ctmn_phylo.formats.batch.summary import OK, FamilySummary
+from ctmn_phylo.formats.models.fit_folder import load_fit
 from ctmn_phylo.learning.outcomes import SharedStatistics
 from ctmn_phylo.learning.pooling import pool_families
 from ctmn_phylo.runtime.arrays import Floats

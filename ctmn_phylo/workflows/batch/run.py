@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ctmn_phylo.formats.batch_folder import MARKER, read_seed, write_marker
-from ctmn_phylo.formats.manifest import FILE_ROLES
+from ctmn_phylo.formats.batch.manifest import FILE_ROLES
+from ctmn_phylo.formats.batch.output_folder import MARKER, read_seed, write_marker
+from ctmn_phylo.formats.batch.summary import FAILED, SUMMARY_FILE, FamilySummary, write_summary
 from ctmn_phylo.formats.output import check_output
-from ctmn_phylo.formats.summary import FAILED, SUMMARY_FILE, FamilySummary, write_summary
 from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.runtime.checks import checked_count, checked_number
 from ctmn_phylo.runtime.errors import InputError

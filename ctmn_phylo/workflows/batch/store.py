@@ -10,9 +10,9 @@ from typing import Any
 
 import locket
 
-from ctmn_phylo.formats import fit_folder
-from ctmn_phylo.formats.batch_folder import MARKER, RECORD_FILE, read_record
-from ctmn_phylo.formats.summary import FamilySummary
+from ctmn_phylo.formats.batch.output_folder import MARKER, RECORD_FILE, read_record
+from ctmn_phylo.formats.batch.summary import FamilySummary
+from ctmn_phylo.formats.models import fit_folder
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
 

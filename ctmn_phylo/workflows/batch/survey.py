@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ctmn_phylo.formats import stockholm
-from ctmn_phylo.formats.batch_folder import MARKER, FolderNames
-from ctmn_phylo.formats.family_folders import find_families
-from ctmn_phylo.formats.manifest import FILE_ROLES, ListedFamily, read_manifest
+from ctmn_phylo.formats.alignments import stockholm
+from ctmn_phylo.formats.alignments.stockholm import StockholmFamily
+from ctmn_phylo.formats.batch.family_folders import find_families
+from ctmn_phylo.formats.batch.manifest import FILE_ROLES, ListedFamily, read_manifest
+from ctmn_phylo.formats.batch.output_folder import MARKER, FolderNames
+from ctmn_phylo.formats.batch.summary import FamilySummary
 from ctmn_phylo.formats.output import plain_suffix
-from ctmn_phylo.formats.stockholm import StockholmFamily
-from ctmn_phylo.formats.summary import FamilySummary
 from ctmn_phylo.formats.text import file_digest, iter_lines
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import Progress, logger, notify

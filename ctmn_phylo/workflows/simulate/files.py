@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ctmn_phylo.formats.alignment_file import alignment_writer
+from ctmn_phylo.formats.alignments.reading import alignment_writer
 from ctmn_phylo.formats.history import write_history
-from ctmn_phylo.formats.model_file import write_model
+from ctmn_phylo.formats.models.model_file import write_model
 from ctmn_phylo.formats.output_names import check_outputs, numbered
 from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.formats.tree_file import write_tree

@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from ctmn_phylo.formats.potts import Potts, amino_acid_parameters, in_alphabet, require_memory_for_pairs
+from ctmn_phylo.formats.models.potts import Potts, amino_acid_parameters, in_alphabet, require_memory_for_pairs
 from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS

@@ -21,7 +21,7 @@ from ctmn_phylo.formats.archive import (
     to_json,
     unpack_archive,
 )
-from ctmn_phylo.formats.model_file import read_model, write_model
+from ctmn_phylo.formats.models.model_file import read_model, write_model
 from ctmn_phylo.formats.table import write_table
 from ctmn_phylo.formats.text import PathLike, read_bytes, read_text
 from ctmn_phylo.formats.tree_file import write_tree

@@ -2,14 +2,14 @@
 
 import re
 
-from ctmn_phylo.formats import clustal, phylip, stockholm
-from ctmn_phylo.formats.alignment_output import alignment_writer
-from ctmn_phylo.formats.columns import ParsedAlignment, align_records
-from ctmn_phylo.formats.fasta import parse_bare_lines, parse_fasta
+from ctmn_phylo.formats.alignments import clustal, phylip, stockholm
+from ctmn_phylo.formats.alignments.columns import ParsedAlignment, align_records
+from ctmn_phylo.formats.alignments.fasta import parse_bare_lines, parse_fasta
+from ctmn_phylo.formats.alignments.nexus_matrix import parse_nexus_matrix
+from ctmn_phylo.formats.alignments.records import Records
+from ctmn_phylo.formats.alignments.writing import alignment_writer
 from ctmn_phylo.formats.nexus import is_nexus
-from ctmn_phylo.formats.nexus_matrix import parse_nexus_matrix
 from ctmn_phylo.formats.output import plain_suffix
-from ctmn_phylo.formats.records import Records
 from ctmn_phylo.formats.text import PathLike, read_text
 from ctmn_phylo.protein.alignment import Alignment
 from ctmn_phylo.runtime.errors import InputError

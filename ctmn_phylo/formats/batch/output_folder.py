@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ctmn_phylo.formats.archive import check_stamp, refusing_damage, stamp, to_json
+from ctmn_phylo.formats.batch.summary import SUMMARY_FILE, FamilySummary
 from ctmn_phylo.formats.output import atomic_file
-from ctmn_phylo.formats.summary import SUMMARY_FILE, FamilySummary
 from ctmn_phylo.formats.text import read_text
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.version import __version__

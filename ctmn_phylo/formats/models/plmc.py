@@ -6,7 +6,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from ctmn_phylo.formats.potts import Potts, amino_acid_parameters, dense_rows, require_memory_for_pairs
+from ctmn_phylo.formats.models.potts import Potts, amino_acid_parameters, dense_rows, require_memory_for_pairs
 from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS, GAP, INVALID, N_AMINO_ACIDS, UNKNOWN, decode, encode
 from ctmn_phylo.protein.model import Model

@@ -2,7 +2,7 @@
 
 import re
 
-from ctmn_phylo.formats.records import Records, join_blocks, split_named_line
+from ctmn_phylo.formats.alignments.records import Records, join_blocks, split_named_line
 
 SIGNATURE = re.compile(
     r"\s*(?:CLUSTAL(?![A-Z]{2})|(?:MUSCLE|PROBCONS|MSAPROBS|Kalign|Biopython)\b.*alignment).*", re.IGNORECASE

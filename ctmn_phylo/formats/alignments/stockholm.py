@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from ctmn_phylo.formats.records import LowerCase, Records, join_blocks, split_named_line
+from ctmn_phylo.formats.alignments.records import LowerCase, Records, join_blocks, split_named_line
 from ctmn_phylo.formats.text import PathLike, iter_lines
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify

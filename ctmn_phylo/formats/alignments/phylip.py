@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ctmn_phylo.formats.alignments.records import Records, fill_dots
 from ctmn_phylo.formats.limits import check_alignment_size
-from ctmn_phylo.formats.records import Records, fill_dots
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.runtime.wording import counted, quoted

@@ -2,10 +2,10 @@
 
 import re
 
+from ctmn_phylo.formats.alignments.records import Records, fill_dots, fill_matches, join_blocks
 from ctmn_phylo.formats.limits import check_alignment_size
 from ctmn_phylo.formats.newick import QUOTED, unquote
 from ctmn_phylo.formats.nexus import arguments, iter_commands
-from ctmn_phylo.formats.records import Records, fill_dots, fill_matches, join_blocks
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.runtime.wording import quoted

@@ -10,8 +10,14 @@ from typing import IO, Any
 import numpy as np
 
 from ctmn_phylo.formats.archive import refusing_damage
+from ctmn_phylo.formats.models.potts import (
+    Potts,
+    amino_acid_parameters,
+    dense_rows,
+    in_alphabet,
+    require_memory_for_pairs,
+)
 from ctmn_phylo.formats.paml import PAML_ORDER
-from ctmn_phylo.formats.potts import Potts, amino_acid_parameters, dense_rows, in_alphabet, require_memory_for_pairs
 from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.protein.alphabet import N_AMINO_ACIDS

@@ -2,12 +2,12 @@
 
 import re
 
-from ctmn_phylo.formats.adabmdca import looks_like_adabmdca, parse_adabmdca
 from ctmn_phylo.formats.archive import ZIP_MAGIC
-from ctmn_phylo.formats.ccmpred import looks_like_braw, looks_like_raw, parse_braw, parse_raw
-from ctmn_phylo.formats.model_file import parse_model
-from ctmn_phylo.formats.plmc import looks_like_plmc, parse_plmc
-from ctmn_phylo.formats.potts import Potts
+from ctmn_phylo.formats.models.adabmdca import looks_like_adabmdca, parse_adabmdca
+from ctmn_phylo.formats.models.ccmpred import looks_like_braw, looks_like_raw, parse_braw, parse_raw
+from ctmn_phylo.formats.models.model_file import parse_model
+from ctmn_phylo.formats.models.plmc import looks_like_plmc, parse_plmc
+from ctmn_phylo.formats.models.potts import Potts
 from ctmn_phylo.formats.text import PathLike, decode_text, read_bytes
 from ctmn_phylo.protein.model import Model
 from ctmn_phylo.runtime.errors import InputError

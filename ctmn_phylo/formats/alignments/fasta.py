@@ -2,8 +2,8 @@
 
 import re
 
+from ctmn_phylo.formats.alignments.records import LowerCase, Records
 from ctmn_phylo.formats.limits import check_alignment_size
-from ctmn_phylo.formats.records import LowerCase, Records
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.runtime.wording import counted, first_few

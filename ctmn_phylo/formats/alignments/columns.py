@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ctmn_phylo.formats.alignments.records import LowerCase, Records
 from ctmn_phylo.formats.limits import check_alignment_size
-from ctmn_phylo.formats.records import LowerCase, Records
 from ctmn_phylo.protein.alignment import Alignment
 from ctmn_phylo.protein.alphabet import GAP, UNKNOWN, encode
 from ctmn_phylo.protein.focus import with_focus

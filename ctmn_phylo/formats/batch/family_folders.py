@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from ctmn_phylo.formats.manifest import FILE_ROLES, ListedFamily
+from ctmn_phylo.formats.batch.manifest import FILE_ROLES, ListedFamily
 from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.runtime.wording import counted, first_few
 

@@ -1,0 +1,1 @@
+"""Alignment files: a parser for each format, and one writer."""

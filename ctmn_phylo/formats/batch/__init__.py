@@ -1,0 +1,1 @@
+"""What a batch reads and writes besides its families' own files."""

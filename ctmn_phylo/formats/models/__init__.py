@@ -1,0 +1,1 @@
+"""Model files, ours and other tools', and the fit folder."""
