@@ -5,9 +5,9 @@ snapshots or the tips of a tree. A protein model is one such network: see `from_
 """
 
 from ctmn_phylo.formats.trajectory_csv import read_trajectories, write_trajectories
-from ctmn_phylo.learning.baselines import fit_ctbn, fit_markov_network
-from ctmn_phylo.learning.estimate import Estimate
-from ctmn_phylo.learning.trajectory_em import fit_trajectories, log_likelihood
+from ctmn_phylo.learning.general.baselines import fit_ctbn, fit_markov_network
+from ctmn_phylo.learning.general.estimate import Estimate
+from ctmn_phylo.learning.general.trajectory_em import fit_trajectories, log_likelihood
 from ctmn_phylo.network.conversion import to_pairwise
 from ctmn_phylo.network.ctbn import CTBN
 from ctmn_phylo.network.ctmn import CTMN

@@ -4,7 +4,7 @@
 
 A family is a folder with alignment.fasta, and contacts.tsv or structure.pdb. Precision is the share of true contacts
 among the best L pairs, L being the number of sites. With --refit, each family is scored by coefficients fitted to the
-others, and the coefficients fitted to all of them are printed for ctmn_phylo/learning/contact_score.py.
+others, and the coefficients fitted to all of them are printed for ctmn_phylo/learning/screen/contact_score.py.
 """
 
 import argparse
@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from ctmn_phylo.learning.contact_score import FITTED, MIN_SEPARATION, Coefficients, contact_log_odds, score_from
-from ctmn_phylo.learning.pair_evidence import PairEvidence, measure_pairs
+from ctmn_phylo.learning.screen.contact_score import FITTED, MIN_SEPARATION, Coefficients, contact_log_odds, score_from
+from ctmn_phylo.learning.screen.pair_evidence import PairEvidence, measure_pairs
 from ctmn_phylo.workflows.family import load_family
 
 LONG_RANGE = 24

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ctmn_phylo.learning.trajectory_likelihood import Objective
+from ctmn_phylo.learning.general.trajectory_likelihood import Objective
 from ctmn_phylo.runtime.arrays import Floats
 
 _WINDOW = 10

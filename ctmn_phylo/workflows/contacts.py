@@ -5,7 +5,7 @@ from typing import Any
 from ctmn_phylo.formats.contact_file import pair_format, write_pairs
 from ctmn_phylo.formats.output import check_output
 from ctmn_phylo.formats.text import PathLike
-from ctmn_phylo.learning.screen import screen_pairs
+from ctmn_phylo.learning.screen.ranking import screen_pairs
 from ctmn_phylo.protein.pairs import RankedPairs
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import Progress, no_progress

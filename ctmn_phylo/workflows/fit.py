@@ -14,7 +14,7 @@ from ctmn_phylo.formats.text import PathLike, file_digest
 from ctmn_phylo.learning.family import Recipe, fit_family
 from ctmn_phylo.learning.family_tree import prepare_tree
 from ctmn_phylo.learning.outcomes import Pool
-from ctmn_phylo.learning.screen import choose_contacts, screen_pairs
+from ctmn_phylo.learning.screen.ranking import choose_contacts, screen_pairs
 from ctmn_phylo.learning.subset import diverse_rows
 from ctmn_phylo.network.acceptance import check_acceptance_name
 from ctmn_phylo.protein.alignment import Alignment

@@ -9,8 +9,8 @@ import numpy as np
 
 from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.formats.trajectory_csv import read_snapshots
-from ctmn_phylo.learning.estimate import Estimate, FreeRates
-from ctmn_phylo.learning.partial import fit_at_nodes, path_of
+from ctmn_phylo.learning.general.estimate import Estimate, FreeRates
+from ctmn_phylo.learning.general.partial import fit_at_nodes, path_of
 from ctmn_phylo.network.conversion import to_pairwise
 from ctmn_phylo.network.ctmn import CTMN, require_ctmn
 from ctmn_phylo.network.snapshots import Sighting, gather_snapshots

@@ -9,8 +9,8 @@ import numpy as np
 from ctmn_phylo.formats.alignments.fasta import parse_fasta
 from ctmn_phylo.formats.history import read_history
 from ctmn_phylo.formats.text import PathLike, file_digest, read_text
-from ctmn_phylo.learning.estimate import FreeRates, Penalty
-from ctmn_phylo.learning.trajectory_em import fit_trajectories
+from ctmn_phylo.learning.general.estimate import FreeRates, Penalty
+from ctmn_phylo.learning.general.trajectory_em import fit_trajectories
 from ctmn_phylo.network.conversion import from_pairwise, update_pairwise
 from ctmn_phylo.network.ctmn import CTMN
 from ctmn_phylo.network.pairwise import PairwiseNetwork

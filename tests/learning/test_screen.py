@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.special import softmax
 
-from ctmn_phylo.learning.contact_score import contact_log_odds
-from ctmn_phylo.learning.pair_evidence import PairEvidence, measure_pairs
-from ctmn_phylo.learning.screen import MAX_SITES, choose_contacts, screen_pairs
-from ctmn_phylo.learning.site_regression import FIELD_VARIANCE, SiteRegressions
+from ctmn_phylo.learning.screen.contact_score import contact_log_odds
+from ctmn_phylo.learning.screen.pair_evidence import PairEvidence, measure_pairs
+from ctmn_phylo.learning.screen.ranking import MAX_SITES, choose_contacts, screen_pairs
+from ctmn_phylo.learning.screen.site_regression import FIELD_VARIANCE, SiteRegressions
 from ctmn_phylo.protein.alignment import Alignment
 from ctmn_phylo.protein.alphabet import GAP, encode
 from ctmn_phylo.runtime.errors import InputError

@@ -15,7 +15,7 @@ from ctmn_phylo.general import (
     sample_trajectories,
     sufficient_statistics,
 )
-from ctmn_phylo.learning import trajectory_em
+from ctmn_phylo.learning.general import trajectory_em
 from ctmn_phylo.runtime.messages import collect_notices
 from tests.general_networks import (
     ACCEPTANCES,

@@ -6,8 +6,8 @@ from scipy.optimize import approx_fprime
 
 from ctmn_phylo.general import CTMN, Feature, Trajectories, Variable, log_likelihood, sample_trajectories
 from ctmn_phylo.general import sufficient_statistics as statistics_of
-from ctmn_phylo.learning.trajectory_kernels import CompiledLikelihood
-from ctmn_phylo.learning.trajectory_likelihood import TabularLikelihood, flat_rates
+from ctmn_phylo.learning.general.trajectory_kernels import CompiledLikelihood
+from ctmn_phylo.learning.general.trajectory_likelihood import TabularLikelihood, flat_rates
 from tests.general_networks import (
     FUNCTIONS,
     direct_log_fitness,

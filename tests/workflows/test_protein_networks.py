@@ -3,7 +3,7 @@ import pytest
 
 from ctmn_phylo import InputError, make_model, random_model, save_model, simulate
 from ctmn_phylo.general import fit_history, from_model, kl_divergence, sample_trajectories, to_pairwise
-from ctmn_phylo.learning.trajectory_em import CompiledLikelihood, build_likelihood
+from ctmn_phylo.learning.general.trajectory_em import CompiledLikelihood, build_likelihood
 
 
 def blank(model):

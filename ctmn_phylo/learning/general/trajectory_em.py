@@ -3,7 +3,7 @@
 import numpy as np
 
 from ctmn_phylo.learning.ascent import ascend, has_stalled
-from ctmn_phylo.learning.estimate import (
+from ctmn_phylo.learning.general.estimate import (
     Estimate,
     FreeRates,
     Penalty,
@@ -12,8 +12,8 @@ from ctmn_phylo.learning.estimate import (
     report_doubts,
     weight_penalties,
 )
-from ctmn_phylo.learning.trajectory_kernels import CompiledLikelihood
-from ctmn_phylo.learning.trajectory_likelihood import (
+from ctmn_phylo.learning.general.trajectory_kernels import CompiledLikelihood
+from ctmn_phylo.learning.general.trajectory_likelihood import (
     Likelihood,
     Objective,
     TabularLikelihood,

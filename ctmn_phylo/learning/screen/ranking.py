@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ctmn_phylo.learning.contact_score import contact_log_odds, score_from
-from ctmn_phylo.learning.pair_evidence import measure_pairs, memory_to_measure
+from ctmn_phylo.learning.screen.contact_score import contact_log_odds, score_from
+from ctmn_phylo.learning.screen.pair_evidence import measure_pairs, memory_to_measure
 from ctmn_phylo.protein.alignment import Alignment
 from ctmn_phylo.protein.alphabet import decode
 from ctmn_phylo.protein.pairs import RankedPairs

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctmn_phylo.learning.pair_evidence import PairEvidence
+from ctmn_phylo.learning.screen.pair_evidence import PairEvidence
 from ctmn_phylo.runtime.arrays import Floats
 
 MIN_SEPARATION = 6

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ctmn_phylo.learning.ascent import ascend
-from ctmn_phylo.learning.estimate import Penalty, weight_penalties
+from ctmn_phylo.learning.general.estimate import Penalty, weight_penalties
 from ctmn_phylo.network.ctbn import CTBN, conditional_shape, number_parents
 from ctmn_phylo.network.ctmn import CTMN, require_ctmn
 from ctmn_phylo.network.statistics import Statistics, count_given, list_visits, require_trajectories

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ctmn_phylo.learning.estimate import Estimate, FreeRates, check_free_rates, report_doubts
+from ctmn_phylo.learning.general.estimate import Estimate, FreeRates, check_free_rates, report_doubts
 from ctmn_phylo.learning.histories.observations import Observations
 from ctmn_phylo.learning.tree_em.settings import Settings, TiedFeatures
 from ctmn_phylo.learning.tree_em.stages import fit_on_tree

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctmn_phylo.learning.site_regression import SiteRegressions
+from ctmn_phylo.learning.screen.site_regression import SiteRegressions
 from ctmn_phylo.learning.weights import sequence_weights
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS, GAP, N_AMINO_ACIDS
 from ctmn_phylo.runtime.arrays import Floats, States
