@@ -18,8 +18,8 @@ from ctmn_phylo.network.statistics import sufficient_statistics
 from ctmn_phylo.network.trajectories import Trajectories
 from ctmn_phylo.network.variables import Variable
 from ctmn_phylo.simulation.trajectories import sample_trajectories
-from ctmn_phylo.workflows.partial_observations import fit_snapshots, fit_tips, sample_tips
-from ctmn_phylo.workflows.protein_networks import fit_history, from_model
+from ctmn_phylo.workflows.general.partial_observations import fit_snapshots, fit_tips, sample_tips
+from ctmn_phylo.workflows.general.protein_networks import fit_history, from_model
 
 __all__ = [
     "CTBN",

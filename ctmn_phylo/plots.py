@@ -14,7 +14,7 @@ from ctmn_phylo.runtime.checks import checked_count
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.seeds import resolve_seed
 from ctmn_phylo.runtime.threads import resolve_threads
-from ctmn_phylo.workflows.models import ModelSource, open_model, require_protein
+from ctmn_phylo.workflows.models.loading import ModelSource, open_model, require_protein
 from ctmn_phylo.workflows.report.figure import draw_panel
 from ctmn_phylo.workflows.report.fit_page import imitation_seed
 from ctmn_phylo.workflows.report.panels import checks, contacts, sites

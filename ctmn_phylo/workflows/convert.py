@@ -17,8 +17,8 @@ from ctmn_phylo.protein.model import Model
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.runtime.threads import resolve_threads
-from ctmn_phylo.workflows.model_focus import given_focus
-from ctmn_phylo.workflows.models import ModelSource, model_files, open_model, require_protein, with_time_scale
+from ctmn_phylo.workflows.models.focus import given_focus
+from ctmn_phylo.workflows.models.loading import ModelSource, model_files, open_model, require_protein, with_time_scale
 
 _SUFFIXES = {
     "ctmn": (".npz",),

@@ -33,11 +33,11 @@ from ctmn_phylo.trees.rooting import is_unrooted, root_centrally
 from ctmn_phylo.trees.tree import Tree
 from ctmn_phylo.version import __version__
 from ctmn_phylo.workflows.family import Family, load_family
-from ctmn_phylo.workflows.make_model import measure_time_scale
-from ctmn_phylo.workflows.proposals import as_rate_matrix, is_matrix_file
+from ctmn_phylo.workflows.inputs.proposals import as_rate_matrix, is_matrix_file
+from ctmn_phylo.workflows.inputs.tree_building import build_tree
+from ctmn_phylo.workflows.models.making import measure_time_scale
 from ctmn_phylo.workflows.report import write_report
 from ctmn_phylo.workflows.report.pages import REPORT_FILE
-from ctmn_phylo.workflows.tree_building import build_tree
 
 MAX_ROWS = 2000
 _STORED_PAIRS_PER_SITE = 5

@@ -20,8 +20,8 @@ from ctmn_phylo.runtime.checks import checked_count
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.runtime.wording import counted, first_few, quoted
-from ctmn_phylo.workflows.model_focus import Focus, consensus, fittest_completion, given_focus
-from ctmn_phylo.workflows.models import ModelSource, model_files, open_model, require_protein
+from ctmn_phylo.workflows.models.focus import Focus, consensus, fittest_completion, given_focus
+from ctmn_phylo.workflows.models.loading import ModelSource, model_files, open_model, require_protein
 
 _OWN_COLUMNS = ("mutant", "score", "delta_fitness")
 _DECIMALS = 6

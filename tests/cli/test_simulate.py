@@ -17,7 +17,7 @@ from ctmn_phylo.formats.tree_file import read_tree
 from ctmn_phylo.learning.outcomes import Convergence, SharedStatistics
 from ctmn_phylo.protein.alphabet import encode
 from ctmn_phylo.trees.ete import to_ete
-from ctmn_phylo.workflows.inputs import as_alignment
+from ctmn_phylo.workflows.inputs.alignments import as_alignment
 
 FAMILY = {"one/5-12": "MKVLWEDH", "two": "MK--WEXH", "three": "-KILWE--"}
 ROOT = "MRVLFEDH"

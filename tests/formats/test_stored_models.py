@@ -19,7 +19,7 @@ from ctmn_phylo.formats.models.model_file import parse_model
 from ctmn_phylo.formats.tree_file import read_tree
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.protein.model import Model
-from ctmn_phylo.workflows.contact_input import as_contacts
+from ctmn_phylo.workflows.inputs.contacts import as_contacts
 from tests.damage import damaged
 from tests.made_models import FOCUS, POSITIONS, assert_same, made_fit, made_model
 

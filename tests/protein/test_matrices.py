@@ -7,7 +7,7 @@ from hypothesis import given
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS
 from ctmn_phylo.protein.matrices import MATRIX_NAMES, named_matrix, proposal_from
 from ctmn_phylo.runtime.errors import InputError
-from ctmn_phylo.workflows.proposals import as_rate_matrix
+from ctmn_phylo.workflows.inputs.proposals import as_rate_matrix
 from tests.damage import damaged
 
 PAML_ORDER = "ARNDCQEGHILKMFPSTWYV"

@@ -10,7 +10,7 @@ from ctmn_phylo.formats.contact_file import read_pairs, write_pairs
 from ctmn_phylo.protein.pairs import RankedPairs
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import collect_notices
-from ctmn_phylo.workflows.contact_input import as_contacts
+from ctmn_phylo.workflows.inputs.contacts import as_contacts
 from tests.damage import damaged
 
 FOCUS = "MKWYCHFDRIPE"

@@ -17,7 +17,7 @@ from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS, encode
 from ctmn_phylo.protein.model import Model
 from ctmn_phylo.runtime.messages import collect_notices
-from ctmn_phylo.workflows.models import open_model
+from ctmn_phylo.workflows.models.loading import open_model
 from tests.damage import damaged
 from tests.made_models import FOCUS, POSITIONS, assert_same, made_fit, made_model
 

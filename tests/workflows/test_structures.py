@@ -15,8 +15,8 @@ from ctmn_phylo.protein.alphabet import AMINO_ACIDS, decode, encode
 from ctmn_phylo.protein.structure import accessible_areas, relative_accessibility
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import collect_notices
-from ctmn_phylo.workflows.inputs import as_alignment
-from ctmn_phylo.workflows.structures import map_structure, structure_contacts
+from ctmn_phylo.workflows.inputs.alignments import as_alignment
+from ctmn_phylo.workflows.inputs.structures import map_structure, structure_contacts
 from tests.damage import damaged
 from tests.made_structures import SEQUENCE, Atom, cif_text, made_atoms, pdb_text, true_contacts
 

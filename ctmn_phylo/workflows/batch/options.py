@@ -15,7 +15,7 @@ from ctmn_phylo.runtime.threads import MAX_DEFAULT_THREADS, available_cores
 from ctmn_phylo.runtime.wording import counted
 from ctmn_phylo.workflows.batch.survey import describe_file
 from ctmn_phylo.workflows.fit import fit
-from ctmn_phylo.workflows.proposals import as_rate_matrix, is_matrix_file
+from ctmn_phylo.workflows.inputs.proposals import as_rate_matrix, is_matrix_file
 
 _OWN_TO_A_FAMILY = ("alignment", "tree", "structure", "chain", "contacts")
 _MOST_PROCESSORS = 100_000

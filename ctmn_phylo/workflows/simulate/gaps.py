@@ -14,7 +14,7 @@ from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.runtime.seeds import generator
 from ctmn_phylo.runtime.wording import counted, first_few
-from ctmn_phylo.workflows.inputs import parse_alignment
+from ctmn_phylo.workflows.inputs.alignments import parse_alignment
 
 
 class GapPattern(NamedTuple):

@@ -14,7 +14,7 @@ from ctmn_phylo.runtime.arrays import Bools, States
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.runtime.wording import counted, quoted
-from ctmn_phylo.workflows.inputs import as_alignment
+from ctmn_phylo.workflows.inputs.alignments import as_alignment
 
 ROOT_NAMES = ("equilibrium", "inferred", "focus")
 

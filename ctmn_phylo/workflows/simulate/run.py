@@ -14,7 +14,7 @@ from ctmn_phylo.runtime.threads import resolve_threads
 from ctmn_phylo.simulation.replicates import DrawReplicates, TreeReplicates, check_simulated_time
 from ctmn_phylo.simulation.site_rates import RateVariation
 from ctmn_phylo.trees.random import MAX_TIPS
-from ctmn_phylo.workflows.models import model_files
+from ctmn_phylo.workflows.models.loading import model_files
 from ctmn_phylo.workflows.simulate.files import Destinations, write_simulation
 from ctmn_phylo.workflows.simulate.gaps import copied_gaps, own_gaps
 from ctmn_phylo.workflows.simulate.result import Rows, Simulation, draw_names

@@ -11,7 +11,7 @@ from ctmn_phylo.analysis.scores import score_single_mutants
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS, GAP, N_AMINO_ACIDS, decode, encode
 from ctmn_phylo.protein.model import Model
 from ctmn_phylo.runtime.arrays import Floats, States
-from ctmn_phylo.workflows.model_focus import consensus, fittest_completion
+from ctmn_phylo.workflows.models.focus import consensus, fittest_completion
 from ctmn_phylo.workflows.report.axes import number_axis, position_axis
 from ctmn_phylo.workflows.report.chart import Axis, Chart, Dots, Heat, Panel, Readout, bars
 from ctmn_phylo.workflows.report.colours import HARM_TO_GAIN, INK, SOFT_BLUE, SOFT_GREEN, SOFT_ORANGE, Scale

@@ -27,9 +27,9 @@ from ctmn_phylo.simulation.equilibrium import Equilibrium
 from ctmn_phylo.simulation.history import History
 from ctmn_phylo.trees.tree import Tree
 from ctmn_phylo.version import __version__
-from ctmn_phylo.workflows.inputs import as_alignment, as_tree
-from ctmn_phylo.workflows.make_model import measure_time_scale
-from ctmn_phylo.workflows.models import load_model
+from ctmn_phylo.workflows.inputs.alignments import as_alignment, as_tree
+from ctmn_phylo.workflows.models.loading import load_model
+from ctmn_phylo.workflows.models.making import measure_time_scale
 from ctmn_phylo.workflows.simulate.result import Simulation
 
 _DEFAULT_PENALTY = {1: 0.1, 2: 4.0}

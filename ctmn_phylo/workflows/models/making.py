@@ -20,7 +20,7 @@ from ctmn_phylo.runtime.threads import resolve_threads
 from ctmn_phylo.simulation.equilibrium import Equilibrium
 from ctmn_phylo.simulation.random_network import DEFAULT_COUPLING, random_contacts, random_network
 from ctmn_phylo.version import __version__
-from ctmn_phylo.workflows.proposals import as_rate_matrix
+from ctmn_phylo.workflows.inputs.proposals import as_rate_matrix
 
 MAX_LENGTH = 1_000_000
 _CONTACTS_PER_SITE = 2.5
@@ -171,7 +171,7 @@ def _contact_map(
 ) -> tuple[str | None, int, Ints]:
     """The focus, the number of sites, and the contacts as sites."""
     if structure is not None:
-        from ctmn_phylo.workflows.structures import structure_contacts
+        from ctmn_phylo.workflows.inputs.structures import structure_contacts
 
         if length is not None or contacts is not None:
             raise InputError("The structure gives the length and the contacts; leave those two out.")
@@ -182,7 +182,7 @@ def _contact_map(
     length = checked_count("length", length, 1, MAX_LENGTH)
     if contacts is None:
         return None, length, random_contacts(length, _CONTACTS_PER_SITE, seed=seed)
-    from ctmn_phylo.workflows.contact_input import as_contacts
+    from ctmn_phylo.workflows.inputs.contacts import as_contacts
 
     return None, length, as_contacts(contacts, np.arange(1, length + 1))
 

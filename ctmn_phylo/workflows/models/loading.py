@@ -21,7 +21,7 @@ from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.runtime.threads import resolve_threads
 from ctmn_phylo.version import __version__
-from ctmn_phylo.workflows.proposals import as_rate_matrix
+from ctmn_phylo.workflows.inputs.proposals import as_rate_matrix
 
 ModelSource = PathLike | Model | Fit
 
@@ -104,7 +104,7 @@ def with_time_scale(model: Model, threads: int | None) -> Model:
         return model
     # Importing the simulator takes longer than the whole of `score`.
     from ctmn_phylo.simulation.equilibrium import Equilibrium
-    from ctmn_phylo.workflows.make_model import measure_time_scale
+    from ctmn_phylo.workflows.models.making import measure_time_scale
 
     scale = measure_time_scale(Equilibrium(model.network, resolve_threads(threads)))
     proposal = model.provenance["options"]["proposal"] or "its own"

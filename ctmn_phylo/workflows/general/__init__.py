@@ -1,0 +1,1 @@
+"""The functions of `ctmn_phylo.general` that take files, trees or protein models."""

@@ -1,0 +1,1 @@
+"""Getting a model without a fit: opening, building or drawing one, and giving it a focus."""
