@@ -23,7 +23,7 @@ _HOMES = {
     "load_model": "workflows.models.loading",
     "make_model": "workflows.models.making",
     "predict_contacts": "workflows.contacts",
-    "random_model": "workflows.models.making",
+    "random_model": "workflows.models.random",
     "save_model": "workflows.models.loading",
     "score": "workflows.score",
     "simulate": "workflows.simulate",

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ctmn_phylo.formats.contact_file import pair_format, write_pairs
 from ctmn_phylo.formats.output import check_output
+from ctmn_phylo.formats.ranked_pairs import pair_format, write_pairs
 from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.learning.screen.ranking import screen_pairs
 from ctmn_phylo.protein.pairs import RankedPairs

@@ -12,7 +12,7 @@ from ctmn_phylo.protein.model import Model
 from ctmn_phylo.runtime.messages import Progress, no_progress
 from ctmn_phylo.workflows.fit import fit
 from ctmn_phylo.workflows.models.loading import save_model
-from ctmn_phylo.workflows.models.making import random_model
+from ctmn_phylo.workflows.models.random import random_model
 from ctmn_phylo.workflows.simulate import simulate
 
 _SITES, _TIPS, _MEAN_BRANCH = 50, 1000, 0.2

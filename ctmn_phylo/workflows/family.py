@@ -18,9 +18,10 @@ from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.runtime.wording import counted, first_few, quoted
 from ctmn_phylo.trees.edit import keep_tips
 from ctmn_phylo.trees.tree import Tree
-from ctmn_phylo.workflows.inputs.alignments import as_tree, parse_alignment
+from ctmn_phylo.workflows.inputs.alignments import parse_alignment
 from ctmn_phylo.workflows.inputs.contacts import as_contacts
 from ctmn_phylo.workflows.inputs.structures import map_structure
+from ctmn_phylo.workflows.inputs.trees import as_tree
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -35,7 +35,7 @@ from ctmn_phylo.version import __version__
 from ctmn_phylo.workflows.family import Family, load_family
 from ctmn_phylo.workflows.inputs.proposals import as_rate_matrix, is_matrix_file
 from ctmn_phylo.workflows.inputs.tree_building import build_tree
-from ctmn_phylo.workflows.models.making import measure_time_scale
+from ctmn_phylo.workflows.models.time_scale import measure_time_scale
 from ctmn_phylo.workflows.report import write_report
 from ctmn_phylo.workflows.report.pages import REPORT_FILE
 

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ctmn_phylo.formats.contact_file import read_pairs, write_pairs
+from ctmn_phylo.formats.contact_file import read_pairs
+from ctmn_phylo.formats.ranked_pairs import write_pairs
 from ctmn_phylo.protein.pairs import RankedPairs
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import collect_notices

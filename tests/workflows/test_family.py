@@ -12,8 +12,9 @@ from ctmn_phylo.runtime.messages import collect_notices
 from ctmn_phylo.trees.ete import to_ete
 from ctmn_phylo.workflows.family import load_family
 from ctmn_phylo.workflows.inputs import tree_building
-from ctmn_phylo.workflows.inputs.alignments import as_alignment, as_tree
+from ctmn_phylo.workflows.inputs.alignments import as_alignment
 from ctmn_phylo.workflows.inputs.tree_building import build_tree
+from ctmn_phylo.workflows.inputs.trees import as_tree
 
 ROWS = {"a/11-14": "MK-VL", "b": "MRAVL", "c": "MRAVI", "d": "WRAVI"}
 TREE = "((a/11-14:0.1,b:0.2):0.3,(c:0.4,d:0.5):0.6);"

@@ -22,7 +22,7 @@ from ctmn_phylo.runtime.threads import resolve_threads
 from ctmn_phylo.runtime.wording import first_few, quoted
 from ctmn_phylo.simulation.evolve import evolve
 from ctmn_phylo.simulation.trajectories import draw_starts
-from ctmn_phylo.workflows.inputs.alignments import as_tree
+from ctmn_phylo.workflows.inputs.trees import as_tree
 
 
 def fit_snapshots(

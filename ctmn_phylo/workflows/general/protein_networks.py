@@ -1,6 +1,5 @@
 """Protein models as general networks, and learning them from a full history of substitutions."""
 
-import os
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from ctmn_phylo.formats.alignments.fasta import parse_fasta
 from ctmn_phylo.formats.history import read_history
-from ctmn_phylo.formats.text import PathLike, file_digest, read_text
+from ctmn_phylo.formats.text import PathLike, existing_path, read_text
 from ctmn_phylo.learning.general.estimate import FreeRates, Penalty
 from ctmn_phylo.learning.general.trajectory_em import fit_trajectories
 from ctmn_phylo.network.conversion import from_pairwise, update_pairwise
@@ -26,10 +25,11 @@ from ctmn_phylo.runtime.wording import quoted
 from ctmn_phylo.simulation.equilibrium import Equilibrium
 from ctmn_phylo.simulation.history import History
 from ctmn_phylo.trees.tree import Tree
-from ctmn_phylo.version import __version__
-from ctmn_phylo.workflows.inputs.alignments import as_alignment, as_tree
+from ctmn_phylo.workflows.inputs.alignments import as_alignment
+from ctmn_phylo.workflows.inputs.trees import as_tree
 from ctmn_phylo.workflows.models.loading import load_model
-from ctmn_phylo.workflows.models.making import measure_time_scale
+from ctmn_phylo.workflows.models.time_scale import measure_time_scale
+from ctmn_phylo.workflows.provenance import describe_origin
 from ctmn_phylo.workflows.simulate.result import Simulation
 
 _DEFAULT_PENALTY = {1: 0.1, 2: 4.0}
@@ -101,20 +101,14 @@ def fit_history(
     )
     fitted = update_pairwise(model.network, estimate.network, keep_proposal=rates != "each")
     time_scale = measure_time_scale(Equilibrium(fitted, threads))
-    files = {"history": history, "tree": tree, "root": root}
-    provenance = {
-        "version": __version__,
-        "function": "fit_history",
-        "options": options | {"penalty": repr(penalty)},
-        "input_hashes": {role: file_digest(path) for role, path in files.items() if _is_file(path)},
-        "converged": estimate.converged,
-        "tree_scale": 1 / time_scale,
-    }
+    provenance = describe_origin(
+        "fit_history",
+        options | {"penalty": repr(penalty)},
+        inputs={"history": history, "tree": tree, "root": root},
+        converged=estimate.converged,
+        tree_scale=1 / time_scale,
+    )
     return replace(model, network=fitted, time_scale=time_scale, substitutions=None, provenance=provenance)
-
-
-def _is_file(value: object) -> bool:
-    return isinstance(value, str | os.PathLike) and os.path.isfile(value)  # noqa: PTH113  # Long text makes Path raise.
 
 
 def _open_history(model: Model, history: PathLike | Simulation, tree: Any, root: Any) -> tuple[Tree, Ints, History]:
@@ -151,7 +145,7 @@ def _root_states(model: Model, tree: Tree, root: Any) -> Ints:
 
 
 def _read_rows(source: Any, alphabet: str) -> dict[str, str]:
-    if alphabet != AMINO_ACIDS and _is_file(source):  # The reader of alignments admits only proteins.
+    if alphabet != AMINO_ACIDS and existing_path(source):  # The reader of alignments admits only proteins.
         records = parse_fasta(read_text(source), str(source))
         return dict(zip(records.names, records.rows, strict=True))
     alignment = as_alignment(source)

@@ -1,4 +1,4 @@
-"""Alignments and trees from whatever a caller has: files, Biopython and ete3 objects, or our own."""
+"""An alignment from whatever a caller has: a file, a Biopython object, a mapping or our own."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -8,12 +8,8 @@ from ctmn_phylo.formats.alignments.columns import ParsedAlignment, align_records
 from ctmn_phylo.formats.alignments.reading import parse_alignment_file
 from ctmn_phylo.formats.alignments.records import LowerCase, Records
 from ctmn_phylo.formats.alignments.stockholm import StockholmFamily
-from ctmn_phylo.formats.newick import parse_newick
-from ctmn_phylo.formats.tree_file import read_tree
 from ctmn_phylo.protein.alignment import Alignment
 from ctmn_phylo.runtime.errors import InputError
-from ctmn_phylo.trees.ete import from_ete
-from ctmn_phylo.trees.tree import Tree
 
 _IN_MEMORY = "the alignment"
 
@@ -42,19 +38,6 @@ def parse_alignment(alignment: Any) -> ParsedAlignment:
     names, titles = [name for name, _, _ in entries], [title for _, title, _ in entries]
     rows = ["".join(row.split()) for _, _, row in entries]
     return align_records(Records(_IN_MEMORY, names, titles, rows, LowerCase.MAYBE_A2M))
-
-
-def as_tree(tree: Any) -> Tree:
-    """A `Tree` from a path, Newick text, an ``ete3.Tree`` or a `Tree`."""
-    if isinstance(tree, Tree):
-        return tree
-    if isinstance(tree, str) and tree.rstrip().endswith(";") and "(" in tree:
-        return parse_newick(tree, "the Newick text")
-    if isinstance(tree, str | os.PathLike):
-        return read_tree(tree)
-    if hasattr(tree, "children") and hasattr(tree, "dist"):
-        return from_ete(tree)
-    raise InputError(f"A tree must be a path, Newick text or an ete3.Tree, not of type {type(tree).__name__}.")
 
 
 def _entries(alignment: Any) -> list[tuple[str, str, str]]:

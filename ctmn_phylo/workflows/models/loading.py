@@ -12,7 +12,7 @@ from ctmn_phylo.formats.models.any_model import read_any_model
 from ctmn_phylo.formats.models.fit_folder import fit_files, load_fit
 from ctmn_phylo.formats.models.model_file import write_model
 from ctmn_phylo.formats.models.potts import Potts
-from ctmn_phylo.formats.text import PathLike, file_digest
+from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS
 from ctmn_phylo.protein.matrices import proposal_from
@@ -20,8 +20,8 @@ from ctmn_phylo.protein.model import Model
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.runtime.threads import resolve_threads
-from ctmn_phylo.version import __version__
 from ctmn_phylo.workflows.inputs.proposals import as_rate_matrix
+from ctmn_phylo.workflows.provenance import describe_origin
 
 ModelSource = PathLike | Model | Fit
 
@@ -104,7 +104,7 @@ def with_time_scale(model: Model, threads: int | None) -> Model:
         return model
     # Importing the simulator takes longer than the whole of `score`.
     from ctmn_phylo.simulation.equilibrium import Equilibrium
-    from ctmn_phylo.workflows.models.making import measure_time_scale
+    from ctmn_phylo.workflows.models.time_scale import measure_time_scale
 
     scale = measure_time_scale(Equilibrium(model.network, resolve_threads(threads)))
     proposal = model.provenance["options"]["proposal"] or "its own"
@@ -128,10 +128,8 @@ def _from_potts(potts: Potts, path: PathLike, proposal: PathLike, acceptance: st
     rates = proposal_from(matrix, acceptance)
     network = PairwiseNetwork(potts.fields, potts.contacts, potts.couplings, proposal=rates, acceptance=acceptance)
     positions = np.arange(1, network.n_sites + 1) if potts.positions is None else potts.positions
-    provenance = _provenance(matrix.name, acceptance) | {
-        "source_format": potts.format,
-        "input_hashes": {"model": file_digest(path)},
-    }
+    options = {"proposal": matrix.name, "acceptance": acceptance}
+    provenance = describe_origin("load_model", options, inputs={"model": path}, source_format=potts.format)
     return Model(network, math.nan, positions, focus=potts.focus, provenance=provenance)
 
 
@@ -145,10 +143,5 @@ def _with_process(model: Model, proposal: PathLike | None, acceptance: str) -> M
     network = PairwiseNetwork(
         old.fields, old.contacts, old.couplings, proposal=rates, site_rates=old.site_rates, acceptance=acceptance
     )
-    provenance = _provenance(name, acceptance) | {"source": model.provenance}
+    provenance = describe_origin("load_model", {"proposal": name, "acceptance": acceptance}, source=model.provenance)
     return replace(model, network=network, time_scale=math.nan, provenance=provenance)
-
-
-def _provenance(proposal: str | None, acceptance: str) -> dict[str, object]:
-    options = {"proposal": proposal, "acceptance": acceptance}
-    return {"version": __version__, "function": "load_model", "options": options}

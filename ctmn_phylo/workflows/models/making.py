@@ -1,29 +1,27 @@
-"""Models that need no fit: from arrays, or drawn at random."""
+"""Models built from arrays, or from one empirical matrix."""
 
 import os
 import string
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmn_phylo.formats.text import PathLike, file_digest
+from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS, N_AMINO_ACIDS, encode
 from ctmn_phylo.protein.matrices import proposal_from
 from ctmn_phylo.protein.model import Model
 from ctmn_phylo.runtime.arrays import Ints
-from ctmn_phylo.runtime.checks import checked_count, checked_number
+from ctmn_phylo.runtime.checks import checked_count
 from ctmn_phylo.runtime.errors import InputError
-from ctmn_phylo.runtime.seeds import resolve_seed
 from ctmn_phylo.runtime.threads import resolve_threads
 from ctmn_phylo.simulation.equilibrium import Equilibrium
-from ctmn_phylo.simulation.random_network import DEFAULT_COUPLING, random_contacts, random_network
-from ctmn_phylo.version import __version__
 from ctmn_phylo.workflows.inputs.proposals import as_rate_matrix
+from ctmn_phylo.workflows.models.time_scale import measure_time_scale
+from ctmn_phylo.workflows.provenance import describe_origin
 
 MAX_LENGTH = 1_000_000
-_CONTACTS_PER_SITE = 2.5
 _SYMBOLS = string.digits + string.ascii_uppercase + string.ascii_lowercase
 
 
@@ -78,70 +76,9 @@ def make_model(
     sites = _contact_sites(contacts, positions)
     network = PairwiseNetwork(fields, sites, couplings, proposal=rates, site_rates=site_rates, acceptance=acceptance)
     time_scale = measure_time_scale(Equilibrium(network, resolve_threads(threads)))
-    options = {"proposal": str(proposal) if isinstance(proposal, str | os.PathLike) else None, "acceptance": acceptance}
-    return Model(network, time_scale, positions, alphabet, focus, provenance=_provenance("make_model", options))
-
-
-def random_model(
-    length: int | None = None,
-    *,
-    contacts: PathLike | ArrayLike | None = None,
-    structure: Any = None,
-    chain: str | None = None,
-    coupling: float = DEFAULT_COUPLING,
-    conservation: float = 1.0,
-    proposal: PathLike = "lg",
-    acceptance: str = "logistic",
-    seed: int | None = None,
-    threads: int | None = None,
-) -> Model:
-    """Draw a protein-like model: conserved and variable sites, and Gaussian couplings on a contact map.
-
-    Parameters
-    ----------
-    length : int, optional
-        The number of sites; needed unless there is a structure.
-    contacts : path or (contacts, 2) array of positions, optional
-        By default those of the structure, or else of a random compact chain, with 5 neighbours per site.
-    structure : path or Biopython structure, optional
-        Gives the length and the contacts. Its sequence becomes the focus, and each site prefers its own residue.
-    chain : str, optional
-    coupling : float
-        The standard deviation of the couplings, in log-fitness.
-    conservation : float
-        Multiplies the sites' preferences. At 0 every site has the frequencies of `proposal`.
-    proposal : {"lg", "wag", "jtt", "poisson"} or path
-    acceptance : {"logistic", "metropolis"}
-    seed, threads : int, optional
-
-    Returns
-    -------
-    Model
-    """
-    seed = resolve_seed(seed)
-    coupling = checked_number("coupling", coupling, 0, 100)
-    conservation = checked_number("conservation", conservation, 0, 100)
-    focus, n_sites, sites = _contact_map(length, contacts, structure, chain, seed)
-    network = random_network(
-        sites,
-        n_sites,
-        coupling=coupling,
-        conservation=conservation,
-        matrix=as_rate_matrix(proposal),
-        acceptance=acceptance,
-        favourites=None if focus is None else encode(focus),
-        seed=seed,
-    )
-    options = {"chain": chain, "coupling": coupling, "conservation": conservation, "proposal": str(proposal)}
-    files = {"contacts": contacts, "structure": structure}
-    provenance = _provenance("random_model", options | {"acceptance": acceptance}) | {
-        "seed": seed,
-        "input_hashes": {
-            role: file_digest(path) for role, path in files.items() if isinstance(path, str | os.PathLike)
-        },
-    }
-    time_scale = measure_time_scale(Equilibrium(network, resolve_threads(threads)))
-    return Model(network, time_scale, np.arange(1, n_sites + 1), focus=focus, provenance=provenance)
+    name = Path(proposal).name if isinstance(proposal, str | os.PathLike) else None
+    provenance = describe_origin("make_model", {"proposal": name, "acceptance": acceptance})
+    return Model(network, time_scale, positions, alphabet, focus, provenance=provenance)
 
 
 def plain_model(matrix_name: PathLike, length: int) -> Model:
@@ -150,45 +87,8 @@ def plain_model(matrix_name: PathLike, length: int) -> Model:
     # The process is the same under either acceptance function, and Metropolis rejects fewer proposals.
     fields, proposal = np.tile(np.log(matrix.frequencies), (length, 1)), proposal_from(matrix, "metropolis")
     network = PairwiseNetwork(fields, proposal=proposal, acceptance="metropolis")
-    provenance = _provenance("simulate", {"proposal": str(matrix_name)})
+    provenance = describe_origin("simulate", {"proposal": matrix.name})
     return Model(network, 1.0, np.arange(1, length + 1), provenance=provenance)
-
-
-def measure_time_scale(equilibrium: Equilibrium) -> float:
-    """The network's time in which a site makes one substitution, on average."""
-    # The seed is fixed, so that the same parameters always give the same scale.
-    rate = float(equilibrium.substitution_rates(seed=0).mean())
-    if not 1e-12 < rate < 1e12:
-        raise InputError(
-            f"The model makes {rate:.2g} substitutions per site and unit of time, so branch lengths cannot be counted "
-            "in them. Give proposal and site rates near 1, or weaken the selection."
-        )
-    return 1.0 / rate
-
-
-def _contact_map(
-    length: int | None, contacts: PathLike | ArrayLike | None, structure: Any, chain: str | None, seed: int
-) -> tuple[str | None, int, Ints]:
-    """The focus, the number of sites, and the contacts as sites."""
-    if structure is not None:
-        from ctmn_phylo.workflows.inputs.structures import structure_contacts
-
-        if length is not None or contacts is not None:
-            raise InputError("The structure gives the length and the contacts; leave those two out.")
-        focus, sites = structure_contacts(structure, chain=chain)
-        return focus, len(focus), sites
-    if length is None or chain is not None:
-        raise InputError("A random model needs a length, or a structure (to which any chain belongs); give one.")
-    length = checked_count("length", length, 1, MAX_LENGTH)
-    if contacts is None:
-        return None, length, random_contacts(length, _CONTACTS_PER_SITE, seed=seed)
-    from ctmn_phylo.workflows.inputs.contacts import as_contacts
-
-    return None, length, as_contacts(contacts, np.arange(1, length + 1))
-
-
-def _provenance(function: str, options: dict[str, Any]) -> dict[str, Any]:
-    return {"version": __version__, "function": function, "options": options}
 
 
 def _shape_of(fields: ArrayLike) -> tuple[int, int]:

@@ -16,9 +16,11 @@ from ctmn_phylo.simulation.random_network import DEFAULT_COUPLING
 from ctmn_phylo.simulation.replicates import with_selection
 from ctmn_phylo.trees.random import random_tree
 from ctmn_phylo.trees.tree import Tree
-from ctmn_phylo.workflows.inputs.alignments import as_tree
+from ctmn_phylo.workflows.inputs.trees import as_tree
 from ctmn_phylo.workflows.models.loading import open_model, with_time_scale
-from ctmn_phylo.workflows.models.making import measure_time_scale, plain_model, random_model
+from ctmn_phylo.workflows.models.making import plain_model
+from ctmn_phylo.workflows.models.random import random_model
+from ctmn_phylo.workflows.models.time_scale import measure_time_scale
 
 DEFAULT_TIPS = 100
 
