@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import Literal
 
-from ctmn_phylo.cli.display import progress_display
+from ctmn_phylo.cli.display import progress_display, report_written
 from ctmn_phylo.cli.options import Output, Threads
-from ctmn_phylo.runtime.messages import logger
 from ctmn_phylo.runtime.wording import counted
 
 
@@ -37,6 +36,4 @@ def contacts(
         ranked = predict_contacts(
             alignment, output=output, focus=focus, format=format, threads=threads, progress=progress
         )
-    logger.info(
-        "Wrote %s to %s.", counted(len(ranked.pairs), "pair"), "standard output" if str(output) == "-" else output
-    )
+    report_written(counted(len(ranked.pairs), "pair"), output)

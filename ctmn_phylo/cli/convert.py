@@ -1,10 +1,11 @@
-"""`ctmn-phylo convert`."""
+"""The `convert` command."""
 
 from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from ctmn_phylo.cli.display import report_written
 from ctmn_phylo.cli.options import Output, Threads
 
 
@@ -36,8 +37,7 @@ def convert(
     focus
         A focus to store in ctmn or plmc output: a fitted row's name, a FASTA file, or its letters.
     """
-    from ctmn_phylo.runtime.messages import logger
-    from ctmn_phylo.workflows.convert import convert as convert_model
+    from ctmn_phylo.workflows.convert import convert
 
-    convert_model(model, output, to=to, proposal=proposal, acceptance=acceptance, focus=focus, threads=threads)
-    logger.info("Wrote the model to %s.", "standard output" if str(output) == "-" else output)
+    convert(model, output, to=to, proposal=proposal, acceptance=acceptance, focus=focus, threads=threads)
+    report_written("the model", output)

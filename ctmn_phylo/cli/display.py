@@ -22,6 +22,11 @@ class _StderrHandler(logging.Handler):
         print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 
 
+def report_written(what: str, output: object) -> None:
+    """A command's last line: what it wrote, and where."""
+    logger.info("Wrote %s to %s.", what, "standard output" if str(output) == "-" else output)
+
+
 @contextmanager
 def messages_on_stderr() -> Iterator[None]:
     """Print the library's messages inside the block."""

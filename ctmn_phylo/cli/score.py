@@ -1,11 +1,13 @@
-"""`ctmn-phylo score`."""
+"""The `score` command."""
 
 from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
+from ctmn_phylo.cli.display import report_written
 from ctmn_phylo.cli.options import Output
+from ctmn_phylo.runtime.wording import counted
 
 
 def score(
@@ -32,9 +34,7 @@ def score(
     offset
         Added to each position in the list of mutants.
     """
-    from ctmn_phylo.runtime.messages import logger
-    from ctmn_phylo.runtime.wording import counted
-    from ctmn_phylo.workflows.score import score as score_mutations
+    from ctmn_phylo.workflows.score import score
 
-    scores = score_mutations(model, mutations, output=output, focus=focus, offset=offset)
-    logger.info("Wrote %s to %s.", counted(len(scores), "mutant"), "standard output" if str(output) == "-" else output)
+    scores = score(model, mutations, output=output, focus=focus, offset=offset)
+    report_written(counted(len(scores), "mutant"), output)

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from ctmn_phylo.formats.text import PathLike
+from ctmn_phylo.formats.text import PathLike, read_text
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.memory import require_memory
 
@@ -77,7 +77,7 @@ def unpack_archive(
             raise InputError(f"its {_HEADER} is far too long")
         header = json.loads(archive.read(_HEADER))
         members = [entry for entry in archive.infolist() if entry.filename.endswith(".npy")]
-    check_stamp(header, source, kind, version)
+    _check_stamp(header, source, kind, version)
     # Each array is held as read, and again as checked.
     size = 2 * sum(entry.file_size for entry in members)
     require_memory(size, f"Reading {source}", "Use a larger machine, or check that the file is what you meant.")
@@ -102,7 +102,16 @@ def stamp(kind: str, version: int) -> dict[str, Any]:
     return {"format": f"ctmn-phylo {kind}", "format_version": version}
 
 
-def check_stamp(header: object, source: PathLike, kind: str, version: int) -> None:
+def read_stamped_json(path: PathLike, kind: str, version: int) -> dict[str, Any]:
+    """The content of a JSON file that starts with the `stamp` of this kind, up to this version."""
+    text = read_text(path)
+    with refusing_damage(path, kind):
+        content = json.loads(text)
+    _check_stamp(content, path, kind, version)
+    return content
+
+
+def _check_stamp(header: object, source: PathLike, kind: str, version: int) -> None:
     """Refuse JSON that is not of this kind, or is of a later version."""
     entries = header if isinstance(header, dict) else {}
     found_format, found_version = entries.get("format"), entries.get("format_version")

@@ -26,6 +26,11 @@ def plain_suffix(path: PathLike) -> str:
     return (name.with_suffix("") if name.suffix in (".gz", ".bz2", ".xz") else name).suffix
 
 
+def is_stream(path: PathLike) -> bool:
+    """Whether the path is standard output, a device or a pipe, so that no other name can be derived from it."""
+    return str(path) == "-" or _is_device(path)
+
+
 def check_output(path: PathLike, *, inputs: Iterable[object] = (), marker: str | None = None) -> None:
     """Raise `InputError` now if `atomic_file`, or with a `marker` `atomic_folder`, would refuse the path later.
 
@@ -113,7 +118,7 @@ def atomic_folder(
 
 
 def _is_device(path: PathLike) -> bool:
-    return Path(path).is_char_device() or Path(path).is_fifo()
+    return (found := existing_path(path)) is not None and (found.is_char_device() or found.is_fifo())
 
 
 def _check_file(path: PathLike, target: Path, sources: list[Path]) -> None:

@@ -4,14 +4,9 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from ctmn_phylo.formats.output import check_output
+from ctmn_phylo.formats.output import check_output, is_stream
 from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.runtime.errors import InputError
-
-
-def is_stream(path: PathLike) -> bool:
-    """Whether the path is standard output, a device or a pipe, so that no other name can be derived from it."""
-    return str(path) == "-" or (os.path.exists(path) and (Path(path).is_char_device() or Path(path).is_fifo()))  # noqa: PTH110
 
 
 def beside(output: PathLike | None, ending: str) -> PathLike | None:

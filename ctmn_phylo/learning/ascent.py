@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ctmn_phylo.learning.general.trajectory_likelihood import Objective
 from ctmn_phylo.runtime.arrays import Floats
+
+Objective = Callable[[Floats], tuple[float, Floats]]
+"""Gives a value to be maximised, and its gradient."""
 
 _WINDOW = 10
 

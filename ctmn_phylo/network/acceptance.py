@@ -18,8 +18,12 @@ def check_acceptance_name(name: object) -> AcceptanceName:
     return cast(AcceptanceName, name)
 
 
-def acceptance_probability(name: AcceptanceName, gain: ArrayLike) -> Floats:
-    """f(exp(gain)), for a proposal that raises the log-fitness by `gain`."""
+def log_acceptance(name: AcceptanceName, gain: ArrayLike) -> Floats:
+    """log f(exp(gain)), for a proposal that raises the log-fitness by `gain`."""
     gain = np.asarray(gain, dtype=float)
-    metropolis = np.exp(np.minimum(gain, 0.0))
-    return metropolis if name == "metropolis" else metropolis / (1.0 + np.exp(-np.abs(gain)))
+    return np.minimum(gain, 0.0) if name == "metropolis" else -np.logaddexp(0.0, -gain)
+
+
+def acceptance_probability(name: AcceptanceName, gain: ArrayLike) -> Floats:
+    """f(exp(gain))."""
+    return np.exp(log_acceptance(name, gain))

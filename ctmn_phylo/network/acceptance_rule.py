@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ctmn_phylo.network.acceptance import check_acceptance_name
+from ctmn_phylo.network.acceptance import check_acceptance_name, log_acceptance
 from ctmn_phylo.runtime.arrays import Floats
 from ctmn_phylo.runtime.errors import InputError
 
@@ -32,10 +32,8 @@ class AcceptanceRule:
 
     def log_accepted(self, gain: Floats) -> Floats:
         """log f."""
-        if self.name == "logistic":
-            return -np.logaddexp(0.0, -gain)
-        if self.name == "metropolis":
-            return np.minimum(gain, 0.0)
+        if self.name is not None:
+            return log_acceptance(self.name, gain)
         # Eq. 2 gives the losses from the gains, so the user's function never underflows.
         return np.minimum(gain, 0.0) + np.log(self._function(np.exp(np.minimum(np.abs(gain), _LARGEST_GAIN))))
 

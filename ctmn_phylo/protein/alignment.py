@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctmn_phylo.protein.alphabet import decode
 from ctmn_phylo.runtime.arrays import Ints, States
 
 
@@ -40,6 +41,11 @@ class Alignment:
     @property
     def n_sites(self) -> int:
         return self.codes.shape[1]
+
+    @property
+    def focus_sequence(self) -> str | None:
+        """The letters of the focus, if there is one."""
+        return None if self.focus is None else decode(self.codes[self.focus])
 
     def take_rows(self, rows: ArrayLike) -> "Alignment":
         """The given rows, in the given order. The focus stays the focus if it is among them."""

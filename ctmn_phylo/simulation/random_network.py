@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from ctmn_phylo.network.pairwise import PairwiseNetwork, check_contacts
 from ctmn_phylo.protein.matrices import RateMatrix, named_matrix, proposal_from
 from ctmn_phylo.runtime.arrays import Floats, Ints
-from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.memory import require_memory
 from ctmn_phylo.runtime.seeds import generator
 
@@ -51,9 +50,6 @@ def random_network(
         The residue that each site prefers. Drawn from the background by default, and where it is 20 or more.
     seed : int
     """
-    for name, value in (("coupling", coupling), ("conservation", conservation)):
-        if not 0 <= value <= 100:
-            raise InputError(f"The {name} is {value}; give a number from 0 to 100.")
     matrix = matrix or named_matrix("lg")
     pairs = check_contacts(contacts, n_sites)
     require_memory(24.0 * len(pairs) * matrix.exchangeabilities.size, "This random model", "Use fewer contacts.")

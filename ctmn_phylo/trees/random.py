@@ -6,6 +6,7 @@ from typing import Literal, get_args, overload
 import numpy as np
 
 from ctmn_phylo.runtime.arrays import Floats, Ints
+from ctmn_phylo.runtime.checks import checked_count, checked_number
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.memory import require_memory
 from ctmn_phylo.runtime.seeds import generator
@@ -33,17 +34,14 @@ def random_tree(tips: int, *, shape: str = "yule", mean_branch: float = 0.1, see
     """
     if shape not in get_args(Shape):
         raise InputError(f"The shape is {shape!r}; choose one of {', '.join(get_args(Shape))}.")
-    if isinstance(tips, bool) or not isinstance(tips, int | np.integer) or not 2 <= tips <= MAX_TIPS:
-        raise InputError(f"The number of tips is {tips!r}; give a whole number from 2 to {MAX_TIPS:,}.")
-    if not 0 <= mean_branch < np.inf:
-        raise InputError(f"The mean branch length is {mean_branch}; give a finite number, 0 or more.")
+    tips, mean_branch = checked_count("tips", tips, 2, MAX_TIPS), checked_number("mean_branch", mean_branch, 0, 1e100)
     require_memory(tips * _BYTES_PER_TIP, f"A tree of {tips:,} tips", "Ask for fewer tips.")
 
     random = generator(seed, "tree")
     if shape == "star":
         parents, order = np.r_[-1, np.zeros(tips, np.int64)], np.r_[0.0, np.full(tips, np.inf)]
     else:
-        parents, order = _split_tips(int(tips), shape == "balanced", random)
+        parents, order = _split_tips(tips, shape == "balanced", random)
     lengths = np.ones(len(parents)) if shape in ("star", "balanced") else _dated_lengths(parents, order, shape, random)
     lengths[0] = 0.0
     lengths *= mean_branch / lengths[1:].mean()

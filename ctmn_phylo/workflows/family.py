@@ -1,15 +1,13 @@
 """One family's inputs, read and made to agree with each other."""
 
-import hashlib
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from ctmn_phylo.formats.alignments.columns import ParsedAlignment
 from ctmn_phylo.formats.alignments.stockholm import StockholmFamily
 from ctmn_phylo.formats.text import existing_path, file_digest
 from ctmn_phylo.protein.alignment import Alignment
-from ctmn_phylo.protein.alphabet import N_AMINO_ACIDS, decode
+from ctmn_phylo.protein.alphabet import N_AMINO_ACIDS
 from ctmn_phylo.protein.focus import first_position
 from ctmn_phylo.protein.names import match_names
 from ctmn_phylo.runtime.arrays import Floats, Ints
@@ -41,8 +39,6 @@ class Family:
         Relative solvent accessibility, if there is a structure.
     input_hashes : dict
         The SHA-256 of each input file, by role: alignment, tree, structure or contacts.
-    input_paths : tuple of Path
-        The input files, which no output may replace.
     """
 
     alignment: Alignment
@@ -50,7 +46,6 @@ class Family:
     contacts: Ints | None
     accessibility: Floats | None
     input_hashes: dict[str, str]
-    input_paths: tuple[Path, ...]
 
     def __repr__(self) -> str:
         contacts = "no" if self.contacts is None else len(self.contacts)
@@ -103,15 +98,14 @@ def load_family(
         settled = _counting_insertions(mapped.alignment, parsed)
         sites, accessibility = mapped.contacts, mapped.accessibility
     elif contacts is not None:
-        letters = None if settled.focus is None else decode(settled.codes[settled.focus])
-        sites = as_contacts(contacts, settled.positions, focus=letters)
+        sites = as_contacts(contacts, settled.positions, focus=settled.focus_sequence)
     if rows is not None and len(rows) < settled.n_rows:
         settled = _keep_rows(settled, rows)
 
     hashes = {role: digest for role, path in paths.items() if (digest := file_digest(path))}
     if isinstance(alignment, StockholmFamily):
-        hashes["alignment"] = hashlib.sha256(alignment.text.encode()).hexdigest()
-    return Family(settled, matched_tree, sites, accessibility, hashes, tuple(paths.values()))
+        hashes["alignment"] = alignment.digest
+    return Family(settled, matched_tree, sites, accessibility, hashes)
 
 
 def _counting_insertions(alignment: Alignment, parsed: ParsedAlignment) -> Alignment:

@@ -20,7 +20,7 @@ from ctmn_phylo.runtime.checks import checked_count
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
 from ctmn_phylo.runtime.wording import counted, first_few, quoted
-from ctmn_phylo.workflows.models.focus import Focus, consensus, fittest_completion, given_focus
+from ctmn_phylo.workflows.models.focus import Focus, fittest_completion, given_focus, stand_in_focus
 from ctmn_phylo.workflows.models.loading import ModelSource, model_files, open_model, require_protein
 
 _OWN_COLUMNS = ("mutant", "score", "delta_fitness")
@@ -135,9 +135,7 @@ def _reference(model: Model, fit: Fit | None, focus: PathLike | None) -> _Refere
         if unknown := int((chosen.codes >= N_AMINO_ACIDS).sum()):
             notify(f"The focus has no known residue at {counted(unknown, 'site')}; the fittest one stands in there.")
     else:
-        title = "the consensus of the fitted rows" if fit else "a sequence at a peak of the model's fitness"
-        known = consensus(fit.alignment) if fit else np.full(model.network.n_sites, GAP, np.uint8)
-        states = fittest_completion(model.network, known)
+        title, states = stand_in_focus(model, fit)
         chosen = Focus(states, model.positions)
         notify(f"The model has no focus, so mutants are of {title}, {decode(states)}. Choose a sequence with --focus.")
     numbered = np.flatnonzero(chosen.codes != GAP) if len(chosen.positions) < len(states) else range(len(states))

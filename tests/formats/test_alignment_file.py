@@ -6,8 +6,9 @@ from Bio import AlignIO, SeqIO
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ctmn_phylo.formats.alignments.reading import alignment_writer, read_alignment
+from ctmn_phylo.formats.alignments.reading import read_alignment
 from ctmn_phylo.formats.alignments.stockholm import iter_stockholm_families
+from ctmn_phylo.formats.alignments.writing import alignment_writer
 from ctmn_phylo.protein.alphabet import LETTERS, decode
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import collect_notices

@@ -108,7 +108,6 @@ def test_input_files_are_recorded(fasta):
     path = fasta(ROWS.items())
     family = load_family(path, tree=TREE)
     assert family.input_hashes == {"alignment": hashlib.sha256(path.read_bytes()).hexdigest()}
-    assert family.input_paths == (path,)
 
 
 def test_fasta_and_newick_import_no_heavy_library(fasta):

@@ -7,15 +7,12 @@ from ctmn_phylo.formats.alignments.columns import ParsedAlignment, align_records
 from ctmn_phylo.formats.alignments.fasta import parse_bare_lines, parse_fasta
 from ctmn_phylo.formats.alignments.nexus_matrix import parse_nexus_matrix
 from ctmn_phylo.formats.alignments.records import Records
-from ctmn_phylo.formats.alignments.writing import alignment_writer
 from ctmn_phylo.formats.nexus import is_nexus
 from ctmn_phylo.formats.output import plain_suffix
 from ctmn_phylo.formats.text import PathLike, read_text
 from ctmn_phylo.protein.alignment import Alignment
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.wording import quoted
-
-__all__ = ["alignment_writer", "parse_alignment_file", "read_alignment"]
 
 _FIRST_LINE = re.compile(r"^[ \t]*([^#;\s].*)", re.MULTILINE)
 _BARE_SEQUENCE = re.compile(r"[A-Za-z\-.~?*]+\s*")

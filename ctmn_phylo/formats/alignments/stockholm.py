@@ -1,5 +1,6 @@
 """Stockholm: one family in any number of blocks, or a stream of families as Pfam publishes them."""
 
+import hashlib
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -38,6 +39,11 @@ class StockholmFamily:
 
     def __repr__(self) -> str:
         return f"StockholmFamily({self.name!r})"
+
+    @property
+    def digest(self) -> str:
+        """The SHA-256 of its text, which stands where a file's would."""
+        return hashlib.sha256(self.text.encode()).hexdigest()
 
     def records(self) -> Records:
         return _parse_family(self.text, self.source, self.first_line)

@@ -1,7 +1,6 @@
 """The files by which a batch knows its own folder: ``batch.json`` at the top, and ``record.json`` in each family."""
 
 import hashlib
-import json
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -9,10 +8,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ctmn_phylo.formats.archive import check_stamp, refusing_damage, stamp, to_json
+from ctmn_phylo.formats.archive import read_stamped_json, refusing_damage, stamp, to_json
 from ctmn_phylo.formats.batch.summary import SUMMARY_FILE, FamilySummary
 from ctmn_phylo.formats.output import atomic_file
-from ctmn_phylo.formats.text import read_text
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.version import __version__
 
@@ -55,7 +53,7 @@ def read_seed(folder: Path) -> int | None:
     """The seed of the latest run in a folder; None if there has been none."""
     if not (folder / MARKER).exists():
         return None
-    content = _read_json(folder / MARKER, "batch")
+    content = read_stamped_json(folder / MARKER, "batch", FORMAT_VERSION)
     seed = content.get("seed")
     if type(seed) is not int or seed < 0:
         raise InputError(f"{folder / MARKER} is damaged: its seed is {seed!r:.40}. Correct it, or name a new folder.")
@@ -70,20 +68,12 @@ def write_record(record: Record, folder: Path) -> None:
 def read_record(folder: Path) -> Record | None:
     """A family's record; None if it is missing or damaged, so that the family is redone."""
     try:
-        content = _read_json(folder / RECORD_FILE, "batch record")
+        content = read_stamped_json(folder / RECORD_FILE, "batch record", FORMAT_VERSION)
         with refusing_damage(folder / RECORD_FILE, "batch record"):
             summary = FamilySummary(**content["summary"])
             return Record(dict(content["request"]), dict(content["files"]), summary, list(content["notices"]))
     except InputError:
         return None
-
-
-def _read_json(path: Path, kind: str) -> dict[str, Any]:
-    text = read_text(path)
-    with refusing_damage(path, kind):
-        content = json.loads(text)
-    check_stamp(content, path, kind, FORMAT_VERSION)
-    return content
 
 
 class FolderNames:

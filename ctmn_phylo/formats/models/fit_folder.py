@@ -4,7 +4,6 @@
 ``contacts.tsv`` repeat parts of it for people and other programs.
 """
 
-import json
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -13,9 +12,9 @@ import numpy as np
 
 from ctmn_phylo.analysis.fit import Fit
 from ctmn_phylo.formats.archive import (
-    check_stamp,
     checked_array,
     pack_archive,
+    read_stamped_json,
     refusing_damage,
     stamp,
     to_json,
@@ -23,7 +22,7 @@ from ctmn_phylo.formats.archive import (
 )
 from ctmn_phylo.formats.models.model_file import read_model, write_model
 from ctmn_phylo.formats.table import write_table
-from ctmn_phylo.formats.text import PathLike, read_bytes, read_text
+from ctmn_phylo.formats.text import PathLike, read_bytes
 from ctmn_phylo.formats.tree_file import write_tree
 from ctmn_phylo.learning.outcomes import Convergence, MaskedCheck, SharedStatistics
 from ctmn_phylo.protein.alignment import Alignment
@@ -129,11 +128,7 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     if not (folder / MARKER).is_file():
         fault = f"it has no {MARKER}" if folder.is_dir() else "it is a file" if folder.exists() else "it does not exist"
         raise InputError(f"{folder} is not a fit folder: {fault}. Give the folder that `ctmn-phylo fit` wrote.")
-    text = read_text(folder / MARKER)
-    with refusing_damage(folder / MARKER, "fit"):
-        summary = json.loads(text)
-    check_stamp(summary, folder / MARKER, "fit", FORMAT_VERSION)
-    return summary
+    return read_stamped_json(folder / MARKER, "fit", FORMAT_VERSION)
 
 
 def _numbers(value: Any) -> Any:

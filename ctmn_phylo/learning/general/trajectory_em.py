@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctmn_phylo.learning.ascent import ascend, has_stalled
+from ctmn_phylo.learning.ascent import Objective, ascend, has_stalled
 from ctmn_phylo.learning.general.estimate import (
     Estimate,
     FreeRates,
@@ -15,7 +15,6 @@ from ctmn_phylo.learning.general.estimate import (
 from ctmn_phylo.learning.general.trajectory_kernels import CompiledLikelihood
 from ctmn_phylo.learning.general.trajectory_likelihood import (
     Likelihood,
-    Objective,
     TabularLikelihood,
     flat_rates,
     table_entries,

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctmn_phylo.learning.general.trajectory_likelihood import Likelihood, Objective, Observed, log_proposed
+from ctmn_phylo.learning.ascent import Objective
+from ctmn_phylo.learning.general.trajectory_likelihood import Likelihood, Observed, log_proposed
 from ctmn_phylo.network.acceptance_rule import AcceptanceRule
 from ctmn_phylo.network.ctmn import CTMN
 from ctmn_phylo.network.statistics import Statistics

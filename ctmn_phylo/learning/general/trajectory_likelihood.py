@@ -4,12 +4,13 @@ Proposal rates travel as one vector: every variable's matrix, flattened, end to 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ctmn_phylo.learning.ascent import Objective
 from ctmn_phylo.network.acceptance_rule import AcceptanceRule
 from ctmn_phylo.network.ctmn import CTMN
 from ctmn_phylo.network.statistics import Statistics
@@ -19,9 +20,6 @@ from ctmn_phylo.runtime.memory import require_memory
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-Objective = Callable[[Floats], tuple[float, Floats]]
-"""Gives a value to be maximised, and its gradient."""
 
 _DENSE_ENTRIES = 50_000
 _LOG_RAREST_REJECTION = -16.0

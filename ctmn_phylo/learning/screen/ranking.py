@@ -5,7 +5,6 @@ import numpy as np
 from ctmn_phylo.learning.screen.contact_score import contact_log_odds, score_from
 from ctmn_phylo.learning.screen.pair_evidence import measure_pairs, memory_to_measure
 from ctmn_phylo.protein.alignment import Alignment
-from ctmn_phylo.protein.alphabet import decode
 from ctmn_phylo.protein.pairs import RankedPairs
 from ctmn_phylo.runtime.arrays import Ints
 from ctmn_phylo.runtime.errors import InputError
@@ -28,8 +27,7 @@ def screen_pairs(alignment: Alignment, *, threads: int = 1, progress: Progress =
         If the alignment has more than `MAX_SITES` sites, or the screen would not fit in memory.
     """
     _check_size(alignment, threads)
-    n_sites = alignment.n_sites
-    focus = None if alignment.focus is None else decode(alignment.codes[alignment.focus])
+    n_sites, focus = alignment.n_sites, alignment.focus_sequence
     pairs = np.column_stack(np.triu_indices(n_sites, 1))
     if not len(pairs):
         return RankedPairs(pairs, np.empty(0), alignment.positions, focus)

@@ -1,7 +1,6 @@
 """From the input to jobs: which families there are, and which of them need fitting."""
 
 import gzip
-import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -133,7 +132,7 @@ def describe_file(path: str) -> str:
 
 
 def _with_text(job: Job, family: StockholmFamily) -> Job:
-    inputs = {"alignment": hashlib.sha256(family.text.encode()).hexdigest()}
+    inputs = {"alignment": family.digest}
     return replace(job, request=job.request | {"inputs": inputs}, size=len(family.text))
 
 

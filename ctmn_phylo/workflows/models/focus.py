@@ -72,7 +72,15 @@ def _focus_row(focus: PathLike, n_sites: int, fit: Fit | None) -> Alignment:
     return Alignment(("focus",), encode(text)[None], np.arange(1, len(text) + 1))
 
 
-def consensus(alignment: Alignment) -> States:
+def stand_in_focus(model: Model, fit: Fit | None) -> tuple[str, States]:
+    """For a model that has no focus: what takes its place, in words, and its states."""
+    if fit is not None:
+        return "the consensus of the fitted rows", fittest_completion(model.network, _consensus(fit.alignment))
+    unknown = np.full(model.network.n_sites, GAP, np.uint8)
+    return "a sequence at a peak of the model's fitness", fittest_completion(model.network, unknown)
+
+
+def _consensus(alignment: Alignment) -> States:
     """The commonest amino acid of each column; a gap where there is none."""
     counts = np.array([(alignment.codes == state).sum(axis=0) for state in range(N_AMINO_ACIDS)])
     return np.where(counts.any(axis=0), counts.argmax(axis=0), GAP).astype(np.uint8)

@@ -5,10 +5,11 @@ import os
 from pathlib import Path
 from urllib.parse import quote
 
+from ctmn_phylo.formats.batch.output_folder import INDEX_FILE
 from ctmn_phylo.formats.batch.summary import FAILED, SUMMARY_FILE, FamilySummary, read_summary
 from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.runtime.wording import counted
-from ctmn_phylo.workflows.report.pages import INDEX_FILE, REPORT_FILE, write_page
+from ctmn_phylo.workflows.report.pages import REPORT_FILE, write_page
 
 _FIGURES = {
     "rows": ("Rows", 0),

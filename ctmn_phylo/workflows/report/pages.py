@@ -10,7 +10,7 @@ from ctmn_phylo.formats.text import PathLike
 if TYPE_CHECKING:
     from jinja2 import Environment
 
-REPORT_FILE, INDEX_FILE = "report.html", "index.html"
+REPORT_FILE = "report.html"
 
 
 def write_page(path: PathLike, template: str, **values: object) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ctmn_phylo.formats.alignments.reading import alignment_writer
+from ctmn_phylo.formats.alignments.writing import alignment_writer
 from ctmn_phylo.formats.history import write_history
 from ctmn_phylo.formats.models.model_file import write_model
 from ctmn_phylo.formats.output_names import check_outputs, numbered

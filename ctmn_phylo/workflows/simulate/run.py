@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ctmn_phylo.formats.output_names import beside, is_stream
+from ctmn_phylo.formats.output import is_stream
+from ctmn_phylo.formats.output_names import beside
 from ctmn_phylo.formats.text import PathLike
 from ctmn_phylo.runtime.checks import checked_count, checked_number
 from ctmn_phylo.runtime.errors import InputError

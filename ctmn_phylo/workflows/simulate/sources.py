@@ -90,7 +90,7 @@ def choose_tree(
         return fit.tree
     if tips is None:
         notify(f"No tree was given, so a random one with {DEFAULT_TIPS} tips is used.")
-    mean_branch = 0.1 if mean_branch is None else checked_number("mean_branch", mean_branch, 0, 1e100)
+    mean_branch = 0.1 if mean_branch is None else mean_branch
     return random_tree(
         DEFAULT_TIPS if tips is None else tips, shape=shape or "yule", mean_branch=mean_branch, seed=seed
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ctmn_phylo.analysis.fit import Fit
 from ctmn_phylo.protein.model import Model
-from ctmn_phylo.protein.strengths import coupling_strengths
+from ctmn_phylo.protein.strengths import coupling_strengths, zero_sum
 from ctmn_phylo.runtime.arrays import Bools, Floats, Ints
 from ctmn_phylo.runtime.wording import counted
 from ctmn_phylo.workflows.report.axes import number_axis, number_ticks, position_axis, round_step
@@ -102,7 +102,7 @@ def strongest_pairs(model: Model, count: int = STRONGEST_PAIRS) -> Panel:
 
 
 def _favoured(block: Floats, alphabet: str) -> str:
-    centred = block - block.mean(axis=0) - block.mean(axis=1, keepdims=True) + block.mean()
+    centred = zero_sum(block)
     cells = [cell for cell in np.argsort(-centred, axis=None, kind="stable")[:_FAVOURED] if centred.flat[cell] > 1e-9]
     return " ".join(alphabet[cell // len(block)] + alphabet[cell % len(block)] for cell in cells)
 

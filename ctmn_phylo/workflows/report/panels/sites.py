@@ -8,10 +8,10 @@ import numpy as np
 from ctmn_phylo.analysis.fit import Fit
 from ctmn_phylo.analysis.realism import site_frequencies
 from ctmn_phylo.analysis.scores import score_single_mutants
-from ctmn_phylo.protein.alphabet import AMINO_ACIDS, GAP, N_AMINO_ACIDS, decode, encode
+from ctmn_phylo.protein.alphabet import AMINO_ACIDS, N_AMINO_ACIDS, decode, encode
 from ctmn_phylo.protein.model import Model
 from ctmn_phylo.runtime.arrays import Floats, States
-from ctmn_phylo.workflows.models.focus import consensus, fittest_completion
+from ctmn_phylo.workflows.models.focus import fittest_completion, stand_in_focus
 from ctmn_phylo.workflows.report.axes import number_axis, position_axis
 from ctmn_phylo.workflows.report.chart import Axis, Chart, Dots, Heat, Panel, Readout, bars
 from ctmn_phylo.workflows.report.colours import HARM_TO_GAIN, INK, SOFT_BLUE, SOFT_GREEN, SOFT_ORANGE, Scale
@@ -48,13 +48,9 @@ def mutation_effects(model: Model, fit: Fit | None) -> Panel:
 
 def _reference(model: Model, fit: Fit | None) -> tuple[str, States]:
     """The sequence whose mutants `score` lists by default."""
-    if model.focus is not None:
-        whose, codes = "the focus", encode(model.focus)
-    elif fit is not None:
-        whose, codes = "the consensus", consensus(fit.alignment)
-    else:
-        whose, codes = "a sequence at a peak of fitness", np.full(model.network.n_sites, GAP, np.uint8)
-    return whose, fittest_completion(model.network, codes)
+    if model.focus is None:
+        return stand_in_focus(model, fit)
+    return "the focus", fittest_completion(model.network, encode(model.focus))
 
 
 def _strip(model: Model, reference: States, scores: Floats, scale: Scale, first: int, span: int) -> Chart:
