@@ -7,6 +7,7 @@ from ctmn_phylo.protein.alignment import Alignment
 from ctmn_phylo.protein.model import Model
 from ctmn_phylo.protein.pairs import RankedPairs
 from ctmn_phylo.runtime.arrays import States
+from ctmn_phylo.runtime.wording import counted
 from ctmn_phylo.trees.tree import Tree
 
 
@@ -47,7 +48,8 @@ class Fit:
     notices: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        sizes = f"{self.alignment.n_rows} sequences, {self.alignment.n_sites} sites"
+        rows, contacts = self.alignment, self.model.network.contacts
+        sizes = f"{counted(rows.n_rows, 'row')}, {counted(rows.n_sites, 'site')}, {counted(len(contacts), 'contact')}"
         state = "converged" if self.convergence.converged else "not converged"
         gain = "" if self.masked is None or self.masked.gain is None else f", masked gain {self.masked.gain:+.3f}"
-        return f"Fit({sizes}, {len(self.model.network.contacts)} contacts, {state}{gain})"
+        return f"Fit({sizes}, {state}{gain})"

@@ -40,7 +40,7 @@ def simulate(
     replicates: Annotated[int, _REPLICATES] = 1,
     first_replicate: Annotated[int, _REPLICATES] = 1,
     shared_root: Annotated[bool, _REPLICATES] = False,
-    length: Annotated[int | None, _UNFITTED] = None,
+    sites: Annotated[int | None, _UNFITTED] = None,
     structure: Annotated[Path | None, _UNFITTED] = None,
     chain: Annotated[str | None, _UNFITTED] = None,
     coupling: Annotated[float | None, _UNFITTED] = None,
@@ -93,10 +93,10 @@ def simulate(
         Number of the first; with the same seed, redraws any replicate alone.
     shared_root
         Draw one root for all replicates.
-    length
+    sites
         Number of sites, for lg, wag, jtt, poisson, a PAML matrix (.dat, .paml) or random.
     structure
-        For random: a PDB or mmCIF file, which gives the length and the contacts.
+        For random: a PDB or mmCIF file, which gives the sites and the contacts.
     chain
         The chain of the structure.
     coupling

@@ -28,6 +28,9 @@ class Convergence:
     movement: tuple[tuple[int, float], ...]
     substitutions_per_site: tuple[float, ...]
 
+    def __repr__(self) -> str:
+        return f"Convergence({'converged' if self.converged else 'not converged'} after {self.sweeps} sweeps)"
+
 
 @dataclass(frozen=True)
 class MaskedCheck:
@@ -55,6 +58,10 @@ class MaskedCheck:
         """What couplings add, in nats per residue."""
         return None if self.coupled is None else self.coupled - self.independent
 
+    def __repr__(self) -> str:
+        gain = "" if self.gain is None else f", gain {self.gain:+.3f} ± {self.standard_error or 0:.3f}"
+        return f"MaskedCheck({self.residues} residues, {self.independent:.3f} without couplings{gain})"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SharedStatistics:
@@ -76,6 +83,9 @@ class SharedStatistics:
     exposure: Floats
     potential: Floats
     potential_precision: Floats
+
+    def __repr__(self) -> str:
+        return f"SharedStatistics({len(self.substitutions)} states)"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

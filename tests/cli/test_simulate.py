@@ -156,7 +156,7 @@ def test_gaps_come_from_the_row_of_the_same_name_or_from_any(run):
 
 @pytest.mark.parametrize("source", [{"tips": 9000}, {"draws": 1300}])
 def test_a_streamed_file_holds_what_the_result_gives(source):
-    result = simulate("wag", length=8, gaps="family.fasta", output="a.fasta", seed=1, **source)
+    result = simulate("wag", sites=8, gaps="family.fasta", output="a.fasta", seed=1, **source)
     assert rows("a.fasta") == result.sequences()
     assert result.files[0] == Path("a.fasta")
 
@@ -165,9 +165,9 @@ def test_a_streamed_file_holds_what_the_result_gives(source):
     ("name", "reader"), [("phylip", "phylip-relaxed"), ("nexus", "nexus"), ("stockholm", "stockholm")]
 )
 def test_formats_on_standard_output(run, name, reader):
-    out, _ = run(f"jtt --length 12 --tips 4 --seed 1 --format {name} -o -")
+    out, _ = run(f"jtt --sites 12 --tips 4 --seed 1 --format {name} -o -")
     made = {record.id: str(record.seq) for record in AlignIO.read(io.StringIO(out), reader)}
-    assert made == simulate("jtt", length=12, tips=4, seed=1).sequences()
+    assert made == simulate("jtt", sites=12, tips=4, seed=1).sequences()
 
 
 def test_python_takes_and_gives_ete3_and_biopython():
@@ -175,12 +175,12 @@ def test_python_takes_and_gives_ete3_and_biopython():
         AlignIO.read("family.fasta", "fasta"),
         to_ete(parse_newick("((two:0.1,three:0.2):0.3,x:0.4);", "tree")),
     )
-    result = simulate("lg", length=8, tree=tree, root=family[0], gaps=family, seed=1)
+    result = simulate("lg", sites=8, tree=tree, root=family[0], gaps=family, seed=1)
     evolved, alignment = result.to_ete(), result.to_biopython()
     assert evolved.sequence == FAMILY["one/5-12"]
     assert {tip.name: tip.sequence for tip in evolved} == {record.id: str(record.seq) for record in alignment}
     assert gap_mask(alignment[0].seq) == gap_mask(FAMILY["two"])
-    assert repr(result) == "Simulation(3 sequences of 8 sites, 1 replicate, seed 1)"
+    assert repr(result) == "Simulation(3 rows of 8 sites, 1 replicate, seed 1)"
     with pytest.raises(InputError, match="replicate is 2"):
         result.states(2)
 
@@ -213,7 +213,7 @@ def test_a_random_model_on_a_structure_is_saved_with_its_simulation(run):
         ("model.npz --gaps family.fasta", "8 columns"),
         ("fit --frozen 4", "from 5 to 12"),
         ("fit --frozen 9-7", "rising"),
-        ("model.npz --length 5", "set by this model"),
+        ("model.npz --sites 5", "set by this model"),
         ("model.npz --coupling 1", "'random'"),
         ("model.npz --tree tree.nwk --shape star", "random tree"),
         ("model.npz --draws 5 --ancestors", "needs a tree"),
@@ -227,8 +227,8 @@ def test_a_random_model_on_a_structure_is_saved_with_its_simulation(run):
         ("model.npz --history - --tree-output -", "Only one of"),
         ("model.npz --tree tree.nwk --tree-output tree.nwk", "also an input"),
         ("fit --history fit/contacts.tsv", "input"),
-        ("lg", "give a length"),
-        ("random", "needs a length"),
+        ("lg", "give --sites"),
+        ("random", "needs a number of sites"),
         ("dayhoff", "no file"),
     ],
 )

@@ -127,7 +127,7 @@ def test_a_file_gives_the_fit_of_its_rows_with_any_threads(tmp_path):
     rows, _ = take_snapshots(uneven(), 10, 10, 0.3)
     lines = [",".join(map(str, row)) for row in [("trajectory", "time", "variable", "state"), *rows]]
     (tmp_path / "looks.csv").write_text("\n".join(lines))
-    options = {"rates": "fixed", "max_iterations": 5, "seed": 3}
+    options = {"rates": "fixed", "max_sweeps": 5, "seed": 3}
     one, two = (
         fit_snapshots(uneven(), data, threads=n, **options).network
         for data, n in [(rows, 1), (tmp_path / "looks.csv", 2)]

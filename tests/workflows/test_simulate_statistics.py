@@ -36,7 +36,7 @@ def joint_distribution(name, time):
 @pytest.mark.parametrize("acceptance", [None, "logistic", "metropolis"])
 def test_without_contacts_the_process_is_lg(acceptance):
     if acceptance is None:
-        result = simulate("lg", length=60_000, tree=PAIR, seed=1)
+        result = simulate("lg", sites=60_000, tree=PAIR, seed=1)
     else:
         fields = np.tile(np.log(named_matrix("lg").frequencies), (60_000, 1))
         result = simulate(make_model(fields, acceptance=acceptance), tree=PAIR, seed=1)
@@ -100,10 +100,10 @@ def test_first_and_later_replicates_have_the_same_distribution():
 
 
 def test_gamma_rates_are_drawn_as_stated_and_set_each_sites_pace():
-    result = simulate("poisson", length=3000, tree="(a:2,b:3);", gamma=0.7, seed=1)
+    result = simulate("poisson", sites=3000, tree="(a:2,b:3);", gamma=0.7, seed=1)
     rates = result.site_rates()
     assert stats.kstest(rates, stats.gamma(0.7, scale=1 / 0.7).cdf).pvalue > SIGNIFICANCE
-    counts, expected = np.bincount(result.history()["position"], minlength=3001)[1:], 5 * rates
+    counts, expected = np.bincount(result.history()["position"], minsites=3001)[1:], 5 * rates
     busy = expected > 3
     assert stats.chi2.sf(((counts - expected) ** 2 / expected)[busy].sum(), busy.sum()) > SIGNIFICANCE
 
@@ -119,7 +119,7 @@ def test_iqtree_recovers_the_tree_length_and_the_gamma_shape(tmp_path):
     program = next(filter(None, map(shutil.which, ("iqtree3", "iqtree2", "iqtree"))), None)
     if program is None:
         pytest.skip("needs IQ-TREE on PATH")
-    options = {"length": 4000, "tips": 10, "mean_branch": 0.2, "gamma": 0.7, "gamma_categories": 4, "seed": 1}
+    options = {"sites": 4000, "tips": 10, "mean_branch": 0.2, "gamma": 0.7, "gamma_categories": 4, "seed": 1}
     result = simulate("lg", output=tmp_path / "lg.phy", **options)
     arguments = ["-s", "lg.phy", "-te", "lg.tree.nwk", "-m", "LG+G4", "-nt", "1", "-seed", "1", "-quiet"]
     subprocess.run([program, *arguments], cwd=tmp_path, check=True, capture_output=True)

@@ -57,12 +57,12 @@ def fit_markov_network(start: CTMN, trajectories: Trajectories, *, penalty: Pena
     return start.replace(weights=found.point)
 
 
-def fit_ctbn(structure: CTMN | CTBN, trajectories: Trajectories, *, pseudocount: float = 0.0) -> CTBN:
+def fit_ctbn(network: CTMN | CTBN, trajectories: Trajectories, *, pseudocount: float = 0.0) -> CTBN:
     """Fit a CTBN: each conditional rate is the number of its transitions over the time spent at risk of them.
 
     Parameters
     ----------
-    structure : CTMN or CTBN
+    network : CTMN or CTBN
         Gives the parents: those of a CTBN, or the Markov blankets of a CTMN.
     trajectories : Trajectories
     pseudocount : float
@@ -73,15 +73,15 @@ def fit_ctbn(structure: CTMN | CTBN, trajectories: Trajectories, *, pseudocount:
     -------
     CTBN
     """
-    if not isinstance(structure, CTBN):
-        require_ctmn(structure)
-    require_trajectories(trajectories, structure.variables)
+    if not isinstance(network, CTBN):
+        require_ctmn(network)
+    require_trajectories(trajectories, network.variables)
     prior = checked_number("pseudocount", pseudocount, 0)
-    variables, rates = structure.variables, {}
-    if isinstance(structure, CTBN):
-        parents = structure.parents
+    variables, rates = network.variables, {}
+    if isinstance(network, CTBN):
+        parents = network.parents
     else:
-        parents = {variable.name: structure.markov_blanket(variable.name) for variable in variables}
+        parents = {variable.name: network.markov_blanket(variable.name) for variable in variables}
     for number, given in enumerate(number_parents(variables, parents)):
         shape = conditional_shape(variables, number, given)
         rates[variables[number].name] = _conditional_rates(count_given(trajectories, number, given), shape, prior)

@@ -26,7 +26,7 @@ class Estimate:
     ----------
     network : CTMN
     converged : bool
-        Whether the stopping rule was met before the limit on iterations.
+        Whether the stopping rule was met before the limit on iterations or sweeps.
     log_likelihoods : tuple of float
         The log-likelihood less the penalty, in nats, at the start and after each iteration under the network's own
         acceptance function. Empty for snapshots and tips, whose likelihood is never computed.
@@ -40,10 +40,10 @@ class Estimate:
         return f"Estimate({self.network!r}, {'converged' if self.converged else 'not converged'})"
 
 
-def report_doubts(estimate: Estimate, *, penalised: bool) -> None:
-    """Say if the fit was cut off, or if a weight seems to be on its way to infinity."""
+def report_doubts(estimate: Estimate, *, penalised: bool, limit: str) -> None:
+    """Say if the fit was cut off by the option named `limit`, or if a weight seems to be on its way to infinity."""
     if not estimate.converged:
-        notify("The fit stopped before it converged. Raise max_iterations, or give a penalty if the data are few.")
+        notify(f"The fit stopped before it converged. Raise {limit}, or give a penalty if the data are few.")
     spans = [] if penalised else [np.ptp(table) for table in estimate.network.potentials()]
     if max(spans, default=0.0) > _SUSPECT_SPAN:
         names = ", ".join(estimate.network.features[np.argmax(spans)].variables)

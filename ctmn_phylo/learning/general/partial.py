@@ -43,7 +43,7 @@ def fit_at_nodes(
     rates: FreeRates,
     penalty: float,
     tolerance: float,
-    max_iterations: int,
+    max_sweeps: int,
     seed: int | None,
     threads: int | None,
     progress: Progress,
@@ -63,7 +63,7 @@ def fit_at_nodes(
         site_rate_prior=0.0 if rates == "variable" else math.inf,
         proposal_prior=0.0 if rates == "each" else math.inf,
         tolerance=checked_number("tolerance", tolerance, 0),
-        max_sweeps=checked_count("max_iterations", max_iterations, 1, 10**7),
+        max_sweeps=checked_count("max_sweeps", max_sweeps, 1, 10**7),
     )
     observations = Observations.of_states(nodes, states, pairwise.n_states)
     seed, threads = resolve_seed(seed), resolve_threads(threads)
@@ -71,7 +71,7 @@ def fit_at_nodes(
     proposals = [matrix[:size, :size] for matrix, size in zip(fit.network.proposal_rates(), start.shape, strict=True)]
     weights = np.asarray(fit.weights)[: len(start.weights)]
     estimate = Estimate(start.replace(weights=weights, proposals=proposals), fit.convergence.converged)
-    report_doubts(estimate, penalised=penalty > 0)
+    report_doubts(estimate, penalised=penalty > 0, limit="max_sweeps")
     if rates != "fixed":
         _report_fast_rates(estimate.network, np.concatenate([tree.branch_lengths for tree in trees]))
     return estimate

@@ -115,7 +115,7 @@ def fit_trajectories(
     if unused := int(np.count_nonzero((flat_rates(start) > 0) & (search.rates == 0))) // 2:
         notify(f"{counted(unused, 'proposal rate')} fell to 0: the data hold no such move. Learn fewer with `rates`.")
     estimate = Estimate(search.network(), converged, tuple(search.values))
-    report_doubts(estimate, penalised=bool(search.penalties.any()))
+    report_doubts(estimate, penalised=bool(search.penalties.any()), limit="max_iterations")
     return estimate
 
 

@@ -33,7 +33,7 @@ def fit_snapshots(
     rates: FreeRates = "each",
     penalty: float = 0.0,
     tolerance: float = 0.02,
-    max_iterations: int = 2000,
+    max_sweeps: int = 2000,
     seed: int | None = None,
     threads: int | None = None,
     progress: Progress = no_progress,
@@ -55,8 +55,8 @@ def fit_snapshots(
         Times the sum of the squared weights, it is subtracted from the log-likelihood.
     tolerance : float
         Stop when the averaged weights move by less than this many of the standard errors of complete trajectories.
-    max_iterations : int
-        Sweeps of the sampler, after a short approach.
+    max_sweeps : int
+        The most sweeps of the sampler to spend on converging, after a short approach.
     seed, threads : int, optional
     progress : callable, optional
 
@@ -81,7 +81,7 @@ def fit_snapshots(
         rates=rates,
         penalty=penalty,
         tolerance=tolerance,
-        max_iterations=max_iterations,
+        max_sweeps=max_sweeps,
         seed=seed,
         threads=threads,
         progress=progress,
@@ -97,7 +97,7 @@ def fit_tips(
     rates: FreeRates = "each",
     penalty: float = 0.0,
     tolerance: float = 0.02,
-    max_iterations: int = 2000,
+    max_sweeps: int = 2000,
     seed: int | None = None,
     threads: int | None = None,
     progress: Progress = no_progress,
@@ -115,7 +115,7 @@ def fit_tips(
         Its branch lengths are in the unit of time of the proposal rates.
     at_equilibrium : bool
         Whether the root is a draw from equilibrium, or else uniform.
-    rates, penalty, tolerance, max_iterations, seed, threads, progress
+    rates, penalty, tolerance, max_sweeps, seed, threads, progress
         As in `fit_snapshots`.
 
     Returns
@@ -144,7 +144,7 @@ def fit_tips(
         rates=rates,
         penalty=penalty,
         tolerance=tolerance,
-        max_iterations=max_iterations,
+        max_sweeps=max_sweeps,
         seed=seed,
         threads=threads,
         progress=progress,

@@ -21,7 +21,7 @@ from ctmn_phylo.workflows.inputs.proposals import as_rate_matrix
 from ctmn_phylo.workflows.models.time_scale import measure_time_scale
 from ctmn_phylo.workflows.provenance import describe_origin
 
-MAX_LENGTH = 1_000_000
+MAX_SITES = 1_000_000
 _SYMBOLS = string.digits + string.ascii_uppercase + string.ascii_lowercase
 
 
@@ -81,14 +81,14 @@ def make_model(
     return Model(network, time_scale, positions, alphabet, focus, provenance=provenance)
 
 
-def plain_model(matrix_name: PathLike, length: int) -> Model:
+def plain_model(matrix_name: PathLike, sites: int) -> Model:
     """Independent sites that all follow one empirical matrix."""
-    length, matrix = checked_count("length", length, 1, MAX_LENGTH), as_rate_matrix(matrix_name)
+    n_sites, matrix = checked_count("sites", sites, 1, MAX_SITES), as_rate_matrix(matrix_name)
     # The process is the same under either acceptance function, and Metropolis rejects fewer proposals.
-    fields, proposal = np.tile(np.log(matrix.frequencies), (length, 1)), proposal_from(matrix, "metropolis")
+    fields, proposal = np.tile(np.log(matrix.frequencies), (n_sites, 1)), proposal_from(matrix, "metropolis")
     network = PairwiseNetwork(fields, proposal=proposal, acceptance="metropolis")
     provenance = describe_origin("simulate", {"proposal": matrix.name})
-    return Model(network, 1.0, np.arange(1, length + 1), provenance=provenance)
+    return Model(network, 1.0, np.arange(1, n_sites + 1), provenance=provenance)
 
 
 def _shape_of(fields: ArrayLike) -> tuple[int, int]:

@@ -18,7 +18,7 @@ from ctmn_phylo.simulation.random_network import DEFAULT_COUPLING, random_contac
 from ctmn_phylo.workflows.inputs.contacts import as_contacts
 from ctmn_phylo.workflows.inputs.proposals import as_rate_matrix
 from ctmn_phylo.workflows.inputs.structures import structure_contacts
-from ctmn_phylo.workflows.models.making import MAX_LENGTH
+from ctmn_phylo.workflows.models.making import MAX_SITES
 from ctmn_phylo.workflows.models.time_scale import measure_time_scale
 from ctmn_phylo.workflows.provenance import describe_origin
 
@@ -26,7 +26,7 @@ _CONTACTS_PER_SITE = 2.5
 
 
 def random_model(
-    length: int | None = None,
+    sites: int | None = None,
     *,
     contacts: PathLike | ArrayLike | None = None,
     structure: Any = None,
@@ -42,12 +42,12 @@ def random_model(
 
     Parameters
     ----------
-    length : int, optional
+    sites : int, optional
         The number of sites; needed unless there is a structure.
     contacts : path or (contacts, 2) array of positions, optional
         By default those of the structure, or else of a random compact chain, with 5 neighbours per site.
     structure : path or Biopython structure, optional
-        Gives the length and the contacts. Its sequence becomes the focus, and each site prefers its own residue.
+        Gives the sites and the contacts. Its sequence becomes the focus, and each site prefers its own residue.
     chain : str, optional
     coupling : float
         The standard deviation of the couplings, in log-fitness.
@@ -64,10 +64,10 @@ def random_model(
     seed = resolve_seed(seed)
     coupling = checked_number("coupling", coupling, 0, 100)
     conservation = checked_number("conservation", conservation, 0, 100)
-    focus, n_sites, sites = _contact_map(length, contacts, structure, chain, seed)
+    focus, n_sites, pairs = _contact_map(sites, contacts, structure, chain, seed)
     matrix = as_rate_matrix(proposal)
     network = random_network(
-        sites,
+        pairs,
         n_sites,
         coupling=coupling,
         conservation=conservation,
@@ -85,17 +85,19 @@ def random_model(
 
 
 def _contact_map(
-    length: int | None, contacts: PathLike | ArrayLike | None, structure: Any, chain: str | None, seed: int
+    sites: int | None, contacts: PathLike | ArrayLike | None, structure: Any, chain: str | None, seed: int
 ) -> tuple[str | None, int, Ints]:
     """The focus, the number of sites, and the contacts as sites."""
     if structure is not None:
-        if length is not None or contacts is not None:
-            raise InputError("The structure gives the length and the contacts; leave those two out.")
-        focus, sites = structure_contacts(structure, chain=chain)
-        return focus, len(focus), sites
-    if length is None or chain is not None:
-        raise InputError("A random model needs a length, or a structure (to which any chain belongs); give one.")
-    length = checked_count("length", length, 1, MAX_LENGTH)
+        if sites is not None or contacts is not None:
+            raise InputError("The structure gives the sites and the contacts; leave those two out.")
+        focus, pairs = structure_contacts(structure, chain=chain)
+        return focus, len(focus), pairs
+    if sites is None or chain is not None:
+        raise InputError(
+            "A random model needs a number of sites, or a structure (to which any chain belongs); give one."
+        )
+    sites = checked_count("sites", sites, 1, MAX_SITES)
     if contacts is None:
-        return None, length, random_contacts(length, _CONTACTS_PER_SITE, seed=seed)
-    return None, length, as_contacts(contacts, np.arange(1, length + 1))
+        return None, sites, random_contacts(sites, _CONTACTS_PER_SITE, seed=seed)
+    return None, sites, as_contacts(contacts, np.arange(1, sites + 1))

@@ -70,7 +70,7 @@ def _facts(fit: Fit) -> list[str]:
     along = f"along {rows.names[rows.focus]}" if rows.focus is not None else "along the focus"
     numbering = f"numbered {rows.positions[0]}–{rows.positions[-1]} {along if fit.model.focus else 'by column'}"
     return [
-        counted(rows.n_rows, "sequence"),
+        counted(rows.n_rows, "row"),
         f"{counted(rows.n_sites, 'site')}, {numbering}",
         counted(n_contacts, "contact") + _CONTACT_SOURCES.get(fit.contact_source, "") if n_contacts else "no contacts",
         f"tree length {fit.tree.length:,.1f} substitutions per site",

@@ -100,7 +100,7 @@ class Simulation:
         self._held: tuple[int, States] | None = None
 
     def __repr__(self) -> str:
-        sizes = f"{counted(len(self._rows(None)), 'sequence')} of {counted(self.model.network.n_sites, 'site')}"
+        sizes = f"{counted(len(self._rows(None)), 'row')} of {counted(self.model.network.n_sites, 'site')}"
         return f"Simulation({sizes}, {counted(len(self.replicates), 'replicate')}, seed {self.seed})"
 
     @property

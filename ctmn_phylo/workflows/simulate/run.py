@@ -52,7 +52,7 @@ def simulate(
     replicates: int = 1,
     first_replicate: int = 1,
     shared_root: bool = False,
-    length: int | None = None,
+    sites: int | None = None,
     structure: Any = None,
     chain: str | None = None,
     coupling: float | None = None,
@@ -72,7 +72,7 @@ def simulate(
     Parameters
     ----------
     model : Fit, Model, path, or {"lg", "wag", "jtt", "poisson", "random"}
-        A path is a fit folder, a model file or, with `length`, a PAML matrix (``.dat`` or ``.paml``).
+        A path is a fit folder, a model file or, with `sites`, a PAML matrix (``.dat`` or ``.paml``).
     output : path, optional
         The alignment, which is streamed; ``-`` is standard output. Replicates go to ``name_1.fasta``, ...
     tree : path or ete3.Tree, optional
@@ -106,7 +106,7 @@ def simulate(
         How many, and the number of the first. A replicate depends only on the seed and its number.
     shared_root : bool
         Draw one root from equilibrium for all replicates.
-    length : int, optional
+    sites : int, optional
         The number of sites, for a matrix or "random".
     structure, chain, coupling : optional
         For "random"; see `random_model`. The model is written beside the output, as ``name.model.npz``.
@@ -138,7 +138,7 @@ def simulate(
         refuse_unused(reason, gamma=gamma, invariant=invariant != 0, shared_root=shared_root, ancestors=ancestors)
         refuse_unused(reason, history=history, tree_output=tree_output)
 
-    base, fit = choose_model(model, length, structure, chain, coupling, seed, threads)
+    base, fit = choose_model(model, sites, structure, chain, coupling, seed, threads)
     if tree_output is None and draws is None and (ancestors or history or (tree is None and (tips or fit is None))):
         tree_output = beside(output, ".tree.nwk")
     name = built_in_name(model)

@@ -38,13 +38,13 @@ def built_in_name(model: object) -> str | None:
 
 
 def choose_model(
-    model: Any, length: int | None, structure: Any, chain: str | None, coupling: float | None, seed: int, threads: int
+    model: Any, sites: int | None, structure: Any, chain: str | None, coupling: float | None, seed: int, threads: int
 ) -> tuple[Model, Fit | None]:
     """The model, and the fit that it belongs to if there is one."""
     name = built_in_name(model)
     if name == "random":
         strength = DEFAULT_COUPLING if coupling is None else coupling
-        drawn = random_model(length, structure=structure, chain=chain, coupling=strength, seed=seed, threads=threads)
+        drawn = random_model(sites, structure=structure, chain=chain, coupling=strength, seed=seed, threads=threads)
         return drawn, None
     refuse_unused("applies only to the model 'random'", structure=structure, chain=chain, coupling=coupling)
     is_path = isinstance(model, str | os.PathLike)
@@ -52,11 +52,11 @@ def choose_model(
         raise InputError(
             f"The model {model} is no file or fit folder, and not one of {', '.join(MATRIX_NAMES)}, random."
         )
-    if name is not None or (length is not None and is_path and _is_matrix_file(Path(model))):
-        if length is None:
-            raise InputError(f"The model {model!r} needs the number of sites; give a length.")
-        return plain_model(model, length), None
-    refuse_unused("is set by this model", length=length)
+    if name is not None or (sites is not None and is_path and _is_matrix_file(Path(model))):
+        if sites is None:
+            raise InputError(f"The model {model!r} needs a number of sites; give --sites.")
+        return plain_model(model, sites), None
+    refuse_unused("is set by this model", sites=sites)
     opened, fit = open_model(model)
     return with_time_scale(opened, threads), fit
 
