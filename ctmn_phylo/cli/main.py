@@ -1,5 +1,6 @@
 """The `ctmn-phylo` command: dispatch and exit status."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -55,4 +56,8 @@ def main() -> None:
     """The entry point."""
     # Threads are ours to hand out; an idle BLAS pool would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    sys.exit(run(sys.argv[1:]))
+    # Imports make a few hundred thousand lasting objects; searching those for cycles takes a tenth of a short run.
+    gc.set_threshold(100_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

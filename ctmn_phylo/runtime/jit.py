@@ -13,7 +13,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.runtime import rtsys
 
 from ctmn_phylo.runtime.messages import logger
 
@@ -43,14 +42,14 @@ def subroutine(function: Function) -> Function:
 def _load_without_compiler(compiled: Any) -> None:
     """Spare a cached kernel the half second in which numba readies its compiler, and imports scipy, before loading.
 
-    This reaches into numba; where a release lacks these names, kernels load in the usual way.
+    Kernels need none of that, since they do not allocate. This reaches into numba; where a release lacks these
+    names, they load in the usual way.
     """
     store = getattr(compiled, "_cache", None)
     if store is None or not (hasattr(store, "_load_overload") and hasattr(store, "_guard_against_spurious_io_errors")):
         return
 
     def load_overload(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
         with store._guard_against_spurious_io_errors():
             return store._load_overload(signature, context)
 

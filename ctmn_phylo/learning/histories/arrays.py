@@ -6,6 +6,7 @@ split branches into *intervals*. The cuts that survive thinning are *grid points
 on each of which the site has one state. A patch is numbered as the grid point or root at its top.
 """
 
+import mmap
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -96,6 +97,7 @@ class Statistics(NamedTuple):
 class Workspace(NamedTuple):
     """One thread's scratch space."""
 
+    waits: Floats
     first_cut: Ints
     first_patch: Ints
     """By node: the patches that begin before its branch. The last entry counts them all."""
@@ -143,10 +145,22 @@ def lay_out(trees: Sequence[Tree]) -> Line:
     return Line(parents, np.concatenate([[0.0], np.cumsum(lengths)]), np.array(ends, np.uint32), roots)
 
 
+def with_capacity(history: History, capacity: int) -> History:
+    """The same history, with room for more proposals at each site."""
+    n_sites = len(history.states)
+    # Mapped directly, the unused end of each row takes no memory; numpy's huge pages would make it resident.
+    pages = mmap.mmap(-1, n_sites * capacity * PROPOSAL.itemsize, access=mmap.ACCESS_COPY)
+    proposals = np.frombuffer(pages, PROPOSAL).reshape(n_sites, capacity)
+    for site, count in enumerate(history.n_proposals):
+        proposals[site, :count] = history.proposals[site, :count]
+    return history._replace(proposals=proposals)
+
+
 def make_workspace(n_nodes: int, n_cuts: int, n_neighbour_proposals: int, width: int) -> Workspace:
     """Scratch space for at most `n_cuts` cuts."""
     size = n_cuts + n_nodes + 1
     return Workspace(
+        waits=np.empty(64),
         first_cut=np.empty(n_nodes + 1, np.uint32),
         first_patch=np.empty(n_nodes + 1, np.uint32),
         node_patch=np.empty(n_nodes, np.uint32),

@@ -37,14 +37,22 @@ def _bound(site: int, node: int, line: Line, rates: Rates, evidence: Evidence) -
 
 
 @subroutine
+def _draw_waits(work: Workspace, stream: np.uint64) -> np.uint64:
+    """Refill the standard exponentials. In a loop of their own, the logarithms overlap."""
+    for k in range(len(work.waits)):
+        stream, uniform = draw_uniform(stream)
+        work.waits[k] = -np.log(np.float32(uniform))
+    return stream
+
+
+@subroutine
 def draw_cuts(
     site: int, line: Line, rates: Rates, evidence: Evidence, history: History, work: Workspace, stream: np.uint64
 ) -> tuple[np.uint64, bool]:
     """Merge the site's substitutions with Poisson candidates at rate Ω. False if the workspace is too small."""
     n_nodes, n_cuts, n_merged = len(line.parents), 0, 0
     own, n_own = history.proposals[site], history.n_accepted[site]
-    stream, uniform = draw_uniform(stream)
-    wait = -np.log(uniform)
+    stream, wait, n_waits = _draw_waits(work, stream), work.waits[0], 1
     for node in range(n_nodes):
         work.first_cut[node] = n_cuts
         bound = _bound(site, node, line, rates, evidence)
@@ -56,8 +64,10 @@ def draw_cuts(
                 n_merged += 1
             elif wait < expected:
                 state = NO_STATE
-                stream, uniform = draw_uniform(stream)
-                wait -= np.log(uniform)
+                if n_waits == len(work.waits):
+                    stream, n_waits = _draw_waits(work, stream), 0
+                wait += work.waits[n_waits]
+                n_waits += 1
             else:
                 break
             if n_cuts == len(work.cut_states):

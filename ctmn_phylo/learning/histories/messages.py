@@ -107,9 +107,9 @@ def pass_up(site: int, explained: bool, rates: Rates, work: Workspace, lanes: La
             message *= load(rates.present, site, lanes)
             if rates.root_at_equilibrium:
                 message *= load(work.weights, patch, lanes)
-        if not largest(message) > 0:
+            store(work.messages, patch, _rescaled(message))
+        if not (explained or largest(message) > 0):
             return False
-        store(work.messages, patch, _rescaled(message))
         if parent < 0 or (work.pinned[parent] != NO_STATE and explained):
             continue
         if work.pinned[patch] == NO_STATE:

@@ -13,6 +13,7 @@ from ctmn_phylo.learning.histories.arrays import (
     Workspace,
     lay_out,
     make_workspace,
+    with_capacity,
 )
 from ctmn_phylo.learning.histories.messages import find_posteriors
 from ctmn_phylo.learning.histories.observations import Observations
@@ -68,6 +69,7 @@ class HistorySampler:
         self._unseen_code, self._hidden_code = n_codes, n_codes + 1
         self._allowed = padded(np.vstack([observations.allowed, np.ones((2, self._n_states))]))
         self._codes = np.full((n_sites, n_nodes), self._unseen_code, np.uint8)
+        self._explains_observations: bool
         self._observe(observations.codes if hidden is None else np.where(hidden, self._hidden_code, observations.codes))
         n_accepted, n_proposals = np.zeros((2, n_sites), np.int64)
         self._history = History(np.empty((n_sites, 0), PROPOSAL), n_accepted, n_proposals, np.zeros_like(self._codes))
@@ -183,11 +185,8 @@ class HistorySampler:
         size = len(history.states) * n_proposals * PROPOSAL.itemsize + self._threads * n_cuts * width * 20
         require_memory(2 * size, "The history on this tree", "Use fewer sequences, or check the tree's branch lengths.")
 
-        n_sites, capacity = history.proposals.shape
-        if n_proposals > capacity:
-            grown = np.empty((n_sites, int(1.2 * n_proposals)), PROPOSAL)
-            grown.view(np.uint8)[:, : capacity * PROPOSAL.itemsize] = history.proposals.view(np.uint8)
-            self._history = history._replace(proposals=grown)
+        if n_proposals > history.proposals.shape[1]:
+            self._history = with_capacity(history, int(2 * n_proposals))
         n_beside = np.diff(rates.link_starts).max() * self._history.proposals.shape[1]
         work = self._workspaces[0] if self._workspaces else None
         if work is None or n_cuts > len(work.cut_states) or n_beside > len(work.intervals):

@@ -1,7 +1,7 @@
 """Visiting sites on several threads with the same result as on one.
 
 Resampling a site rewrites the odds of its neighbours' proposals, so two sites conflict when they are at most two
-contacts apart. Threads take sites in one fixed order, and wait only for earlier sites that conflict with theirs.
+contacts apart. The order is fixed, and a site may overtake only those that it does not conflict with.
 """
 
 import threading
@@ -13,6 +13,8 @@ from ctmn_phylo.network.pairwise import Neighbours
 from ctmn_phylo.runtime.threads import thread_map
 
 Job = Callable[[], None]
+
+_LOOKAHEAD = 6
 
 
 class Schedule:
@@ -44,26 +46,33 @@ class Schedule:
             for site in sites:
                 visit(site, 0)
             return
-        waiting, taken, changed = list(reversed(sites)), [], threading.Condition()
+        unfinished, running, changed = list(sites), set[int](), threading.Condition()
 
-        def must_wait(site: int) -> bool:
-            return any(not self._near[site].isdisjoint(self._near[other]) for other in taken[: taken.index(site)])
+        def take() -> int | None:
+            """The first free site that conflicts with no unfinished site before it; None when all are taken."""
+            while len(unfinished) > len(running):
+                touched: set[int] = set()
+                for site in unfinished[: _LOOKAHEAD * threads]:
+                    if site not in running and touched.isdisjoint(self._near[site]):
+                        running.add(site)
+                        return site
+                    touched |= self._near[site]
+                changed.wait()
+            return None
 
         def work(thread: int) -> None:
             if meanwhile and thread == 0:
                 meanwhile()
             while True:
                 with changed:
-                    if not waiting:
+                    if (site := take()) is None:
                         return
-                    taken.append(site := waiting.pop())
-                    while must_wait(site):
-                        changed.wait()
                 try:
                     visit(site, thread)
                 finally:
                     with changed:
-                        taken.remove(site)
+                        unfinished.remove(site)
+                        running.remove(site)
                         changed.notify_all()
 
         thread_map(work, range(threads), threads)

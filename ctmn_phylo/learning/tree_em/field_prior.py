@@ -26,7 +26,8 @@ class FieldPrior:
     def __init__(self, mean: Floats, precision: float, inertia: float) -> None:
         self.mean, self._inertia = mean, inertia
         self._identity = np.eye(mean.shape[1])
-        self._start, self._precision = self._identity / precision, self._identity * precision
+        self._start = self._identity / precision
+        self._precision: Floats = self._identity * precision
         self._tightness = np.ones(len(mean))
 
     def newton(self, fields: Floats, gradient: Floats, information: Floats) -> tuple[Floats, Floats]:

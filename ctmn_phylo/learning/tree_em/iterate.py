@@ -20,6 +20,6 @@ def average(iterates: Iterable[Iterate]) -> Iterate:
     remaining = iter(iterates)
     sums, count = next(remaining), 1
     for iterate in remaining:
-        sums = Iterate(*([a + b for a, b in zip(*pair, strict=True)] for pair in zip(sums, iterate, strict=True)))
+        sums = Iterate._make([a + b for a, b in zip(*pair, strict=True)] for pair in zip(sums, iterate, strict=True))
         count += 1
-    return Iterate(*([array / count for array in group] for group in sums))
+    return Iterate._make([array / count for array in group] for group in sums)
