@@ -13,8 +13,9 @@ from ctmn_phylo.network.ctbn import CTBN
 from ctmn_phylo.network.ctmn import CTMN
 from ctmn_phylo.network.exact import kl_divergence
 from ctmn_phylo.network.features import Feature
+from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.network.reversible import from_rate_matrix
-from ctmn_phylo.network.statistics import sufficient_statistics
+from ctmn_phylo.network.statistics import Statistics, sufficient_statistics
 from ctmn_phylo.network.trajectories import Trajectories
 from ctmn_phylo.network.variables import Variable
 from ctmn_phylo.simulation.trajectories import sample_trajectories
@@ -26,6 +27,8 @@ __all__ = [
     "CTMN",
     "Estimate",
     "Feature",
+    "PairwiseNetwork",
+    "Statistics",
     "Trajectories",
     "Variable",
     "fit_ctbn",
