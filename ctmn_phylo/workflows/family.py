@@ -12,7 +12,7 @@ from ctmn_phylo.protein.focus import first_position
 from ctmn_phylo.protein.names import match_names
 from ctmn_phylo.runtime.arrays import Floats, Ints
 from ctmn_phylo.runtime.errors import InputError
-from ctmn_phylo.runtime.messages import notify
+from ctmn_phylo.runtime.messages import naming_files_alone, notify
 from ctmn_phylo.runtime.wording import counted, first_few, quoted
 from ctmn_phylo.trees.edit import keep_tips
 from ctmn_phylo.trees.tree import Tree
@@ -82,6 +82,14 @@ def load_family(
         raise InputError("Contacts come from --structure or from --contacts. Give only one of them.")
     if chain is not None and structure is None:
         raise InputError("--chain names a chain of a structure. Give --structure too.")
+    alignment_file = alignment.path if isinstance(alignment, StockholmFamily) else alignment
+    with naming_files_alone(alignment_file, tree, structure, contacts):
+        return _read_family(alignment, tree, structure, chain, contacts, focus, keep_common)
+
+
+def _read_family(
+    alignment: Any, tree: Any, structure: Any, chain: str | None, contacts: Any, focus: str | None, keep_common: bool
+) -> Family:
     parsed = parse_alignment(alignment)
     settled = parsed.settled(focus)
     if not (settled.codes < N_AMINO_ACIDS).any():

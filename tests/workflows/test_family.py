@@ -185,3 +185,18 @@ def test_a_focus_chosen_by_a_structure_counts_its_insertions(real_data, tmp_path
     (tmp_path / "a.sto").write_text("\n".join(["# STOCKHOLM 1.0", *lines, "//"]))
     settled = load_family(tmp_path / "a.sto", structure=folder / "1FQG.pdb").alignment
     assert settled.positions.tolist() == [k for k, letter in enumerate(rows[0].seq, 24) if letter.isupper()]
+
+
+def test_stored_notices_do_not_say_where_the_inputs_lay(tmp_path, monkeypatch, caplog):
+    (tmp_path / "secret").mkdir()
+    (tmp_path / "secret" / "rows.fasta").write_text(">a\nMKVW\n>a\nMKVW\n>b\nMRVW\n")
+    (tmp_path / "secret" / "tree.nwk").write_text("(a:1,a_2:0,'b c':1);")
+    monkeypatch.chdir(tmp_path)
+    stored = []
+    for folder in (tmp_path / "secret", "./secret"):
+        with collect_notices() as notices:
+            load_family(f"{folder}/rows.fasta", tree=f"{folder}/tree.nwk")
+        stored.append(notices)
+    assert stored[0] == stored[1] and "secret" not in "".join(stored[0])
+    assert [notice.split()[0] for notice in stored[0]] == ["rows.fasta:", "tree.nwk", "Matched"]
+    assert "secret/rows.fasta" in caplog.text

@@ -25,15 +25,15 @@ class StockholmFamily:
     ----------
     name : str
         Its ``ID``, else its ``AC``, else ``family1``, ``family2``, ... Two families may have the same.
-    source : str
-        The file and family, for messages.
+    path : str
+        Of its file.
     text : str
     first_line : int
         Where `text` begins in the file.
     """
 
     name: str
-    source: str
+    path: str
     text: str
     first_line: int = 1
 
@@ -46,7 +46,7 @@ class StockholmFamily:
         return hashlib.sha256(self.text.encode()).hexdigest()
 
     def records(self) -> Records:
-        return _parse_family(self.text, self.source, self.first_line)
+        return _parse_family(self.text, f"{self.path} (family {quoted(self.name)})", self.first_line)
 
 
 def iter_stockholm_families(path: PathLike) -> Iterator[StockholmFamily]:
@@ -92,7 +92,7 @@ def _family(lines: list[str], source: str, count: int, first_line: int) -> Stock
     text = "\n".join(lines)
     tags = dict(_FAMILY_NAME.findall(text))
     name = tags.get("ID") or tags.get("AC") or f"family{count}"
-    return StockholmFamily(name, f"{source} (family {quoted(name)})", text, first_line)
+    return StockholmFamily(name, source, text, first_line)
 
 
 def _parse_family(text: str, source: str, first_line: int) -> Records:

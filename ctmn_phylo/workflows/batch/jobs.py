@@ -52,7 +52,7 @@ class Job:
     size : int
         Of the alignment, roughly, in bytes.
     origin : (str, int) or None
-        For a family that was copied out of a Stockholm stream: its place there, and its first line.
+        For a family that was copied out of a Stockholm stream: the stream's path, and its first line there.
     """
 
     family: str

@@ -52,9 +52,9 @@ def rehearse(plan: Plan) -> None:
 def _own_arguments(job: Job) -> dict[str, Any]:
     if job.origin is None:
         return job.arguments
-    source, first_line = job.origin
+    path, first_line = job.origin
     text = gzip.decompress(Path(job.arguments["alignment"]).read_bytes()).decode()
-    return {"alignment": StockholmFamily(job.family, source, text, first_line)}
+    return {"alignment": StockholmFamily(job.family, path, text, first_line)}
 
 
 def _produce(arguments: dict[str, Any], seed: int, folder: Path, plan: Plan) -> Fit:

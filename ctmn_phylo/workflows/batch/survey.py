@@ -140,4 +140,4 @@ def _copied_out(job: Job, family: StockholmFamily, store: Store) -> Job:
     """A stream cannot be read largest first, so each family waits in a file of its own."""
     path = store.workspace / f"{job.folder}.sto.gz"
     path.write_bytes(gzip.compress(family.text.encode(), compresslevel=1))
-    return replace(job, arguments={"alignment": str(path)}, origin=(family.source, family.first_line))
+    return replace(job, arguments={"alignment": str(path)}, origin=(family.path, family.first_line))

@@ -6,6 +6,7 @@ from pathlib import Path
 from ctmn_phylo.formats.paml import read_paml
 from ctmn_phylo.protein.matrices import MATRIX_NAMES, RateMatrix, named_matrix
 from ctmn_phylo.runtime.errors import InputError
+from ctmn_phylo.runtime.messages import naming_files_alone
 
 
 def is_matrix_file(proposal: object) -> bool:
@@ -22,4 +23,5 @@ def as_rate_matrix(proposal: str | os.PathLike | RateMatrix) -> RateMatrix:
     if not is_matrix_file(proposal) or not Path(proposal).exists():
         choices = ", ".join(MATRIX_NAMES)
         raise InputError(f"The proposal {str(proposal)[:200]!r} is neither one of {choices} nor a PAML matrix file.")
-    return read_paml(proposal)
+    with naming_files_alone(proposal):
+        return read_paml(proposal)
