@@ -87,6 +87,19 @@ def test_only_what_changed_is_redone_and_the_users_files_stay(copy):
     assert (output / "a" / "notes.txt").read_text() == "mine" and (output / "b" / "model.npz").exists()
 
 
+def test_other_scores_and_replicates_keep_the_fits(first_run, copy):
+    families, output = copy
+    (output / "c" / "family.npz").write_bytes(bytes((output / "c" / "family.npz").stat().st_size))
+    written = {name: (output / name / "model.npz").stat().st_mtime_ns for name in "abc"}
+    result = batch(families, output=output, workers=1, replicates=3, **QUICK)
+    assert [name for name in "abc" if (output / name / "model.npz").stat().st_mtime_ns != written[name]] == ["c"]
+    assert not result.failed and not (output / "a" / "scores.csv").exists()
+    assert (output / "a" / "simulated_3.fasta").exists()
+    for name in ("a/simulated_2.fasta", "a/fit.json", "c/family.npz"):
+        assert (output / name).read_bytes() == (first_run[0] / "out" / name).read_bytes()
+    assert batch(families, output=output, replicates=3, **QUICK).reused == 3
+
+
 def test_new_options_redo_all_and_a_failure_keeps_the_earlier_result(copy, command):
     families, output = copy
     (families / "a" / "alignment.fasta").write_text(">r0\nACD\n>r1\nAC\n")

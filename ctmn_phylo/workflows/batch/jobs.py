@@ -53,6 +53,8 @@ class Job:
         Of the alignment, roughly, in bytes.
     origin : (str, int) or None
         For a family that was copied out of a Stockholm stream: the stream's path, and its first line there.
+    fitted : Path or None
+        An earlier folder of the family whose fit still holds, so that only its scores and imitations are redone.
     """
 
     family: str
@@ -62,6 +64,7 @@ class Job:
     request: dict[str, Any]
     size: int
     origin: tuple[str, int] | None = None
+    fitted: Path | None = None
 
     def failure(self, reason: str, seconds: float | None = None) -> FamilySummary:
         """The family's line in the summary, if it fails."""

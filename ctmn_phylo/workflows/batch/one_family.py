@@ -10,13 +10,15 @@ from typing import Any
 
 from ctmn_phylo.analysis.fit import Fit
 from ctmn_phylo.formats.alignments.stockholm import StockholmFamily
-from ctmn_phylo.formats.batch.output_folder import Record, write_record
+from ctmn_phylo.formats.batch.output_folder import Record, read_record, write_record
 from ctmn_phylo.formats.batch.summary import OK, FamilySummary
+from ctmn_phylo.formats.models.fit_folder import fit_files, load_fit
 from ctmn_phylo.protein.alphabet import AMINO_ACIDS
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import collect_notices
 from ctmn_phylo.workflows.batch.jobs import Job, Outcome, Plan
 from ctmn_phylo.workflows.fit import fit
+from ctmn_phylo.workflows.report.pages import REPORT_FILE
 from ctmn_phylo.workflows.score import score
 from ctmn_phylo.workflows.simulate import simulate
 
@@ -27,10 +29,12 @@ def run_job(job: Job, plan: Plan) -> Outcome:
     """Make a family's folder in the workspace. Dask may run a job twice, so each attempt has a folder of its own."""
     folder, start = plan.workspace / secrets.token_hex(8), time.monotonic()
     try:
-        with collect_notices() as notices:
-            result = _produce(plan.fit_options | _own_arguments(job), job.seed, folder, plan)
+        result, earlier_seconds = _kept_fit(job, folder) or (_new_fit(_own_arguments(job), job.seed, folder, plan), 0.0)
+        with collect_notices() as later_notices:
+            _score_and_simulate(result, job.seed, folder, plan)
+        notices = [*result.notices, *later_notices]
         files = {path.name: path.stat().st_size for path in sorted(folder.iterdir())}
-        summary = _summary(job, result, len(notices), time.monotonic() - start)
+        summary = _summary(job, result, len(notices), earlier_seconds + time.monotonic() - start)
         write_record(Record(job.request, files, summary, notices), folder)
     except Exception as error:  # Whatever it is, it must not stop the other families.
         shutil.rmtree(folder, ignore_errors=True)
@@ -45,7 +49,7 @@ def rehearse(plan: Plan) -> None:
     if not plan.fit_options.get("independent"):
         toy |= {"contacts": [[1, 10]], "screen": True}
     folder = plan.workspace / secrets.token_hex(8)
-    _produce(plan.fit_options | toy, 0, folder, plan)
+    _score_and_simulate(_new_fit(toy, 0, folder, plan), 0, folder, plan)
     shutil.rmtree(folder)
 
 
@@ -57,14 +61,31 @@ def _own_arguments(job: Job) -> dict[str, Any]:
     return {"alignment": StockholmFamily(job.family, path, text, first_line)}
 
 
-def _produce(arguments: dict[str, Any], seed: int, folder: Path, plan: Plan) -> Fit:
-    result = fit(**arguments, output=folder, seed=seed, threads=plan.threads)
+def _new_fit(arguments: dict[str, Any], seed: int, folder: Path, plan: Plan) -> Fit:
+    return fit(**plan.fit_options | arguments, output=folder, seed=seed, threads=plan.threads)
+
+
+def _kept_fit(job: Job, folder: Path) -> tuple[Fit, float] | None:
+    """The earlier fit, copied into `folder`, and the seconds spent on it; None if there is none that can be read."""
+    if job.fitted is None or (record := read_record(job.fitted)) is None:
+        return None
+    try:
+        result = load_fit(job.fitted)
+    except InputError:
+        return None
+    folder.mkdir()
+    for path in (*fit_files(job.fitted), job.fitted / REPORT_FILE):
+        if path.name in record.files:
+            shutil.copy2(path, folder)
+    return result, record.summary.seconds or 0.0
+
+
+def _score_and_simulate(result: Fit, seed: int, folder: Path, plan: Plan) -> None:
     if plan.score:
         score(result, output=folder / SCORES_FILE)
     if plan.replicates:
         output = folder / SIMULATED_FILE
         simulate(result, output=output, imitate=True, replicates=plan.replicates, seed=seed, threads=plan.threads)
-    return result
 
 
 def _summary(job: Job, result: Fit, notices: int, seconds: float) -> FamilySummary:

@@ -75,7 +75,8 @@ def batch(
     """Fit many families, each into a folder of its own, and pool what they share.
 
     A family that fails stops no other, and raises nothing: see `Batch.failed`. Calling again with the same `output`
-    redoes only the families that failed, are missing, or whose inputs or options have changed.
+    redoes only the families that failed, are missing, or whose inputs or options have changed. A change of
+    `score` or `replicates` alone keeps the fits.
 
     Parameters
     ----------
@@ -149,6 +150,8 @@ def _announce(survey: Survey, seed: int) -> int:
     reused = sum(summary.status != FAILED for summary in known)
     total = counted(len(survey.summaries), "family", "families")
     logger.info("%s: %s already done, %s to fit (seed %d).", total, f"{reused:,}", f"{len(survey.jobs):,}", seed)
+    if kept := sum(job.fitted is not None for job in survey.jobs):
+        logger.info("The earlier fit is kept for %s of those; only scores and imitations change.", f"{kept:,}")
     for summary in known:
         _tell_failure(summary)
     return reused

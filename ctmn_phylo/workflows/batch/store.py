@@ -10,13 +10,14 @@ from typing import Any
 
 import locket
 
-from ctmn_phylo.formats.batch.output_folder import MARKER, RECORD_FILE, read_record
+from ctmn_phylo.formats.batch.output_folder import MARKER, RECORD_FILE, Record, read_record
 from ctmn_phylo.formats.batch.summary import FamilySummary
 from ctmn_phylo.formats.models import fit_folder
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import notify
 
 _LOCK, _WORK, _REPLACED = ".lock", ".work", ".replaced"
+_AFTER_THE_FIT = ("score", "replicates")
 
 
 class Store:
@@ -35,15 +36,13 @@ class Store:
 
     def finished(self, name: str, request: dict[str, Any]) -> FamilySummary | None:
         """The summary of a family's folder, if that is whole and was made for this request."""
-        home = self.folder / name
-        record = read_record(home)
-        if record is None or record.request != request:
-            return None
-        try:
-            whole = all((home / file).stat().st_size == size for file, size in record.files.items())
-        except (OSError, ValueError):
-            return None
-        return replace(record.summary, folder=name) if whole else None
+        record = _whole_record(self.folder / name)
+        return replace(record.summary, folder=name) if record and record.request == request else None
+
+    def fitted(self, name: str, request: dict[str, Any]) -> Path | None:
+        """A family's folder, if that is whole and holds the fit for this request, whatever was made from the fit."""
+        record = _whole_record(self.folder / name)
+        return self.folder / name if record and _of_the_fit(record.request) == _of_the_fit(request) else None
 
     def noting_earlier(self, failure: FamilySummary, name: str) -> FamilySummary:
         """A failure, with a warning if the family's folder holds an older fit, which stays."""
@@ -101,6 +100,23 @@ class Store:
             earlier.rename(home)
         if not any(earlier.parent.iterdir()):
             earlier.parent.rmdir()
+
+
+def _whole_record(home: Path) -> Record | None:
+    """A folder's record, if every file that it lists is there at its size."""
+    record = read_record(home)
+    try:
+        whole = record and all((home / file).stat().st_size == size for file, size in record.files.items())
+    except (OSError, ValueError):
+        return None
+    return record if whole else None
+
+
+def _of_the_fit(request: dict[str, Any]) -> dict[str, Any]:
+    options = request.get("options")
+    if not isinstance(options, dict):  # A damaged record, which then matches nothing.
+        return request
+    return request | {"options": {name: value for name, value in options.items() if name not in _AFTER_THE_FIT}}
 
 
 @contextmanager

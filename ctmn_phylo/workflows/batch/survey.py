@@ -83,6 +83,7 @@ def survey_families(
             summary = store.finished(job.folder, job.request)
             if summary is None:
                 store.check_place(job.folder)
+                job = replace(job, fitted=store.fitted(job.folder, job.request))
         except (InputError, OSError) as error:
             summary = store.noting_earlier(job.failure(str(error)), job.folder)
         if summary is None:
