@@ -9,9 +9,16 @@ from ctmn_phylo.protein.matrices import named_matrix
 from ctmn_phylo.protein.model import Model
 from ctmn_phylo.runtime.arrays import Floats, States
 
+_OWN_PACE, _SIMILARITY, _PROLINE = 2.0, 0.75, -2.0
+# The offset makes nearly every score negative, so that exposure, which shrinks a score, raises it.
+_OFFSET, _EXPOSURE = -3.0, 0.8
+
 
 def score_single_mutants(model: Model, reference: States) -> tuple[Floats, Floats]:
-    """The score and the change in log-fitness of every substitution, each of shape (sites, states); 0 for no change."""
+    """The score and the change in log-fitness of every substitution, each of shape (sites, states); 0 for no change.
+
+    The score adds what a fit knows beyond its fitness; a model that was not fitted scores by fitness alone.
+    """
     sites = np.arange(len(reference))
     local = model.network.local_fields(reference)
     delta_fitness = local - local[sites, reference, None]
@@ -19,7 +26,9 @@ def score_single_mutants(model: Model, reference: States) -> tuple[Floats, Float
         return delta_fitness, delta_fitness
     pace = np.log((model.substitutions + 1) / (model.substitutions.mean() + 1))
     similarity = np.log(named_matrix("lg").exchangeabilities + np.eye(len(AMINO_ACIDS)))
-    scores = delta_fitness + 2 * pace[:, None] + 0.5 * similarity[reference] - 3
+    scores = delta_fitness + (_OWN_PACE * pace + _mean_over_contacts(model, pace))[:, None] + _OFFSET
+    scores += _SIMILARITY * similarity[reference]
+    scores[:, AMINO_ACIDS.index("P")] += _PROLINE
     scores *= _burial_weights(model)[:, None]
     scores[sites, reference] = 0.0
     return scores, delta_fitness
@@ -49,7 +58,13 @@ def score_mutants(
     return scores, deltas
 
 
+def _mean_over_contacts(model: Model, values: Floats) -> Floats:
+    """0 for a site without contacts."""
+    near, far = model.network.contacts.ravel(), model.network.contacts[:, ::-1].ravel()
+    return np.bincount(near, values[far], len(values)) / np.maximum(np.bincount(near, minlength=len(values)), 1)
+
+
 def _burial_weights(model: Model) -> Floats:
     if model.accessibility is None:
         return np.ones(model.network.n_sites)
-    return 1 - 0.8 * np.nan_to_num(model.accessibility, nan=0.5)
+    return 1 - _EXPOSURE * np.nan_to_num(model.accessibility, nan=0.5)
