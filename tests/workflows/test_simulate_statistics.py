@@ -103,7 +103,7 @@ def test_gamma_rates_are_drawn_as_stated_and_set_each_sites_pace():
     result = simulate("poisson", sites=3000, tree="(a:2,b:3);", gamma=0.7, seed=1)
     rates = result.site_rates()
     assert stats.kstest(rates, stats.gamma(0.7, scale=1 / 0.7).cdf).pvalue > SIGNIFICANCE
-    counts, expected = np.bincount(result.history()["position"], minsites=3001)[1:], 5 * rates
+    counts, expected = np.bincount(result.history()["position"], minlength=3001)[1:], 5 * rates
     busy = expected > 3
     assert stats.chi2.sf(((counts - expected) ** 2 / expected)[busy].sum(), busy.sum()) > SIGNIFICANCE
 
