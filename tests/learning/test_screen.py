@@ -140,9 +140,9 @@ def test_shallow_alignments_get_a_notice(n_rows, words):
     assert words in "".join(notices)
 
 
-def test_chosen_contacts_are_the_best_two_per_site_in_order():
+def test_chosen_contacts_are_the_best_three_per_site_in_order():
     ranked = screen_pairs(alignment_of(planted_rows(200)))
-    assert list(map(tuple, choose_contacts(ranked).tolist())) == best(ranked, 80)
+    assert list(map(tuple, choose_contacts(ranked).tolist())) == best(ranked, 120)
     assert choose_contacts(screen_pairs(alignment_of(planted_rows(9)[:, :1]))).shape == (0, 2)
 
 

@@ -13,7 +13,7 @@ from ctmn_phylo.runtime.messages import Progress, no_progress, notify
 from ctmn_phylo.runtime.wording import counted
 
 MAX_SITES = 3000
-CONTACTS_PER_SITE = 2.0
+CONTACTS_PER_SITE = 3.0
 
 _REMEDY = "Screen one domain at a time; to fit, give --structure, --contacts or --independent."
 
