@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Literal
 
-from ctmn_phylo.cli.display import progress_display
+from ctmn_phylo.cli.display import progress_display, report_written
 from ctmn_phylo.cli.options import Output, Seed, Threads
-from ctmn_phylo.runtime.messages import logger
+from ctmn_phylo.runtime.wording import counted
 
 
 def ancestors(
@@ -45,5 +45,4 @@ def ancestors(
 
     with progress_display() as progress:
         result = ancestors(**options, progress=progress)
-    written = "to standard output" if str(output) == "-" else output
-    logger.info("Wrote %s: %s ancestors (seed %d).", written, f"{len(result.names):,}", result.seed)
+    report_written(f"{counted(len(result.names), 'ancestor')} (seed {result.seed})", output)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from ctmn_phylo.runtime.errors import InputError
+from ctmn_phylo.runtime.checks import checked_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,9 +20,8 @@ def available_cores() -> int:
 
 def resolve_threads(threads: int | None) -> int:
     """The threads to use: as asked but no more than the cores; by default the cores, up to `MAX_DEFAULT_THREADS`."""
-    if threads is not None and threads < 1:
-        raise InputError(f"The number of threads is {threads}; give 1 or more.")
-    return min(threads or MAX_DEFAULT_THREADS, available_cores())
+    wanted = MAX_DEFAULT_THREADS if threads is None else checked_count("threads", threads, 1, 10_000)
+    return min(wanted, available_cores())
 
 
 def thread_map(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> list[Result]:

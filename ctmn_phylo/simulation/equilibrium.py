@@ -113,11 +113,6 @@ def draw_equilibrium(network: PairwiseNetwork, count: int, seed: int, threads: i
     return Equilibrium(network, threads).draw(count, seed)
 
 
-def substitution_rate(network: PairwiseNetwork, seed: int, threads: int = 1) -> float:
-    """Substitutions per site per unit of network time at equilibrium: exact without contacts, else sampled."""
-    return float(Equilibrium(network, threads).substitution_rates(seed).mean())
-
-
 def _fittest_states(network: PairwiseNetwork, count: int) -> States:
     return np.tile(network.fields.argmax(axis=1).astype(np.uint8), (count, 1))
 

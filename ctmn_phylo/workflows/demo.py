@@ -42,7 +42,7 @@ class Demo:
     def __repr__(self) -> str:
         rows, masked = self.fit.alignment, self.fit.masked
         assert masked is not None
-        sizes = f"{rows.n_rows:,} sequences of {rows.n_sites} sites with {len(self.truth.network.contacts)} contacts"
+        sizes = f"{rows.n_rows:,} rows of {rows.n_sites} sites with {len(self.truth.network.contacts)} contacts"
         return (
             f"Simulated {sizes}, and fitted them back.\n"
             f"  site frequencies, correlation with the truth  {self.frequency_r:6.3f}\n"

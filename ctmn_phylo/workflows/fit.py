@@ -3,22 +3,20 @@
 import os
 from dataclasses import asdict, replace
 from importlib.metadata import version
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from ctmn_phylo.analysis.fit import Fit
+from ctmn_phylo.formats.batch.pool_file import read_pool
 from ctmn_phylo.formats.models.fit_folder import MARKER, write_fit
 from ctmn_phylo.formats.output import atomic_folder, check_output
 from ctmn_phylo.formats.text import PathLike, file_digest
 from ctmn_phylo.learning.family import Recipe, fit_family
-from ctmn_phylo.learning.family_tree import prepare_tree
 from ctmn_phylo.learning.outcomes import Pool
 from ctmn_phylo.learning.screen.ranking import choose_contacts, screen_pairs
-from ctmn_phylo.learning.subset import diverse_rows
 from ctmn_phylo.network.acceptance import check_acceptance_name
-from ctmn_phylo.protein.alignment import Alignment
-from ctmn_phylo.protein.alphabet import decode
 from ctmn_phylo.protein.model import Model
 from ctmn_phylo.protein.pairs import RankedPairs
 from ctmn_phylo.runtime.arrays import Ints
@@ -28,19 +26,18 @@ from ctmn_phylo.runtime.messages import Progress, collect_notices, no_progress, 
 from ctmn_phylo.runtime.seeds import resolve_seed
 from ctmn_phylo.runtime.threads import resolve_threads
 from ctmn_phylo.simulation.equilibrium import Equilibrium
-from ctmn_phylo.trees.edit import keep_tips, name_all_nodes
-from ctmn_phylo.trees.rooting import is_unrooted, root_centrally
-from ctmn_phylo.trees.tree import Tree
-from ctmn_phylo.version import __version__
 from ctmn_phylo.workflows.family import Family, load_family
+from ctmn_phylo.workflows.fitted_rows import rows_and_tree
 from ctmn_phylo.workflows.inputs.proposals import as_rate_matrix, is_matrix_file
-from ctmn_phylo.workflows.inputs.tree_building import build_tree
 from ctmn_phylo.workflows.models.time_scale import measure_time_scale
+from ctmn_phylo.workflows.provenance import describe_origin
 from ctmn_phylo.workflows.report import write_report
 from ctmn_phylo.workflows.report.pages import REPORT_FILE
 
 MAX_ROWS = 2000
 _STORED_PAIRS_PER_SITE = 5
+_FAMILY_OPTIONS = ("tree", "structure", "chain", "contacts", "focus", "keep_common")
+_NOT_RECORDED = ("output", "report", "seed", "threads", "progress")
 
 
 def fit(
@@ -123,69 +120,41 @@ def fit(
     -------
     Fit
     """
-    recipe = Recipe(
-        acceptance=check_acceptance_name(acceptance),
-        proposal_power=None if proposal_power is None else checked_number("proposal_power", proposal_power, 0, 2),
-        learn_proposal=bool(learn_proposal),
-        coupling_penalty=checked_number("coupling_penalty", coupling_penalty, 1e-3, 1e6),
-        equilibrium_weight=checked_number("equilibrium_weight", equilibrium_weight, 0, 1),
-        masked_share=checked_number("masked_share", masked_share, 0, 0.5),
-        max_sweeps=checked_count("max_sweeps", max_sweeps, 1, 100_000),
-    )
+    given = dict(locals())
+    recipe = _checked_recipe(given)
     max_rows = checked_count("max_rows", max_rows, 2, 10**9)
     seed, threads = resolve_seed(seed), resolve_threads(threads)
-    if independent and (contacts is not None or structure is not None):
-        raise InputError("--independent fits no couplings, so it takes no --contacts or --structure. Leave one out.")
+    source = _contact_source(structure, contacts, independent)
     priors = {"proposal": proposal if is_matrix_file(proposal) else None, "pool": pool}
     inputs = (alignment, tree, structure, contacts, *priors.values())
     if output is not None:
         check_output(output, inputs=inputs, marker=MARKER)
 
     with collect_notices() as notices:
-        matrix, pooled = as_rate_matrix(proposal), _as_pool(pool, recipe.acceptance)
-        family = load_family(
-            alignment,
-            tree=tree,
-            structure=structure,
-            chain=chain,
-            contacts=contacts,
-            focus=focus,
-            keep_common=keep_common,
-        )
-        source = "structure" if structure is not None else "given" if contacts is not None else "predicted"
-        source = "none" if independent else source
-        ranked = (
-            screen_pairs(family.alignment, threads=threads, progress=progress)
-            if screen or source == "predicted"
-            else None
-        )
+        matrix = as_rate_matrix(proposal)
+        pooled = pool if pool is None or isinstance(pool, Pool) else read_pool(pool, acceptance=recipe.acceptance)
+        family = load_family(alignment, **{name: given[name] for name in _FAMILY_OPTIONS})
+        ranked = None
+        if screen or source == "predicted":
+            ranked = screen_pairs(family.alignment, threads=threads, progress=progress)
         pairs = _settle_contacts(family, ranked, source)
-        rows, used_tree = _rows_on_tree(family, max_rows, progress)
-        used_tree = prepare_tree(used_tree, rows.codes)
+        rows, used_tree = rows_and_tree(family, max_rows, progress)
         fitted = fit_family(
             rows.codes, used_tree, pairs, matrix, pooled, recipe, seed=seed, threads=threads, progress=progress
         )
         time_scale = measure_time_scale(Equilibrium(fitted.network, threads))
         if not fitted.convergence.converged:
-            notify(
-                f"The fit did not converge in {fitted.convergence.sweeps} sweeps. Raise --max-sweeps to go on longer."
-            )
+            notify(f"The fit did not converge in {fitted.convergence.sweeps} sweeps. Raise --max-sweeps to go on.")
 
-    options = {"tree": tree, "structure": structure, "chain": chain, "contacts": contacts, "independent": independent}
-    options |= {"screen": screen, "focus": focus, "keep_common": keep_common, "max_rows": max_rows}
-    options |= {"proposal": proposal, "pool": pool} | asdict(recipe)
-    hashes = family.input_hashes | {
-        role: file_digest(path) for role, path in priors.items() if isinstance(path, str | os.PathLike)
-    }
-    full = family.alignment
+    hashes = family.input_hashes | {role: file_digest(path) for role, path in priors.items() if _is_path(path)}
     model = Model(
         fitted.network,
         time_scale,
         rows.positions,
-        focus=None if full.focus is None else decode(full.codes[full.focus]),
+        focus=family.alignment.focus_sequence,
         substitutions=fitted.substitutions,
         accessibility=family.accessibility,
-        provenance=_provenance({"alignment": alignment} | options, seed, hashes),
+        provenance=_provenance(given | asdict(recipe) | {"max_rows": max_rows}, seed, hashes),
     )
     result = Fit(
         model=model,
@@ -200,16 +169,34 @@ def fit(
         notices=tuple(notices),
     )
     if output is not None:
-        _write(result, output, inputs, report, threads)
+        with atomic_folder(output, inputs=inputs, marker=MARKER, owned=(REPORT_FILE,)) as folder:
+            write_fit(result, folder)
+            if report:
+                write_report(result, folder / REPORT_FILE, threads=threads)
     return result
 
 
-def _as_pool(pool: PathLike | Pool | None, acceptance: str) -> Pool | None:
-    if pool is None or isinstance(pool, Pool):
-        return pool
-    from ctmn_phylo.formats.batch.pool_file import read_pool
+def _checked_recipe(given: dict[str, Any]) -> Recipe:
+    def number(name: str, low: float, high: float) -> float:
+        return checked_number(name, given[name], low, high)
 
-    return read_pool(pool, acceptance=acceptance)
+    return Recipe(
+        acceptance=check_acceptance_name(given["acceptance"]),
+        proposal_power=None if given["proposal_power"] is None else number("proposal_power", 0, 2),
+        learn_proposal=bool(given["learn_proposal"]),
+        coupling_penalty=number("coupling_penalty", 1e-3, 1e6),
+        equilibrium_weight=number("equilibrium_weight", 0, 1),
+        masked_share=number("masked_share", 0, 0.5),
+        max_sweeps=checked_count("max_sweeps", given["max_sweeps"], 1, 100_000),
+    )
+
+
+def _contact_source(structure: Any, contacts: Any, independent: bool) -> str:
+    if structure is None and contacts is None:
+        return "none" if independent else "predicted"
+    if independent:
+        raise InputError("--independent fits no couplings, so it takes no --contacts or --structure. Leave one out.")
+    return "given" if structure is None else "structure"
 
 
 def _settle_contacts(family: Family, ranked: RankedPairs | None, source: str) -> Ints:
@@ -222,58 +209,23 @@ def _settle_contacts(family: Family, ranked: RankedPairs | None, source: str) ->
     return chosen
 
 
-def _rows_on_tree(family: Family, max_rows: int, progress: Progress) -> tuple[Alignment, Tree]:
-    """The rows to fit, in the order of the tips of their tree."""
-    rows, tree = family.alignment, family.tree
-    if tree is not None:
-        rows = _in_tip_order(rows, tree)
-    if rows.n_rows > max_rows:
-        kept = diverse_rows(rows.codes, max_rows, keep=rows.focus)
-        notify(
-            f"The tree EM uses a diverse subset of {max_rows:,} of the {rows.n_rows:,} rows; --max-rows sets how many."
-        )
-        rows, tree = rows.take_rows(kept), tree and keep_tips(tree, tree.tips[kept])
-    if tree is None:
-        progress("Building a tree", 0, 1)
-        tree = build_tree(rows)
-        progress("Building a tree", 1, 1)
-    tree = name_all_nodes(tree)
-    if is_unrooted(tree):
-        notify("The tree is unrooted, so it was rooted at its most central node.")
-        tree = root_centrally(tree)
-    return _in_tip_order(rows, tree), tree
-
-
-def _in_tip_order(rows: Alignment, tree: Tree) -> Alignment:
-    row_of = {name: row for row, name in enumerate(rows.names)}
-    return rows.take_rows([row_of[name] for name in tree.tip_names])
-
-
 def _best_pairs(ranked: RankedPairs) -> RankedPairs:
     count = _STORED_PAIRS_PER_SITE * len(ranked.positions)
     return replace(ranked, pairs=ranked.pairs[:count], scores=ranked.scores[:count])
 
 
-def _provenance(options: dict[str, Any], seed: int, hashes: dict[str, str]) -> dict[str, Any]:
+def _is_path(value: object) -> TypeGuard[PathLike]:
+    return isinstance(value, str | os.PathLike)
+
+
+def _provenance(given: dict[str, Any], seed: int, hashes: dict[str, str]) -> dict[str, Any]:
     """Files are recorded by name and hash, so that the model's bytes do not depend on where they lay."""
 
-    def plain(role: str, value: Any) -> Any:
-        if role in hashes and isinstance(value, str | os.PathLike):
-            return os.path.basename(value)  # noqa: PTH119
+    def plain(name: str, value: Any) -> Any:
+        if name in hashes and _is_path(value):
+            return Path(value).name
         return value if value is None or isinstance(value, str | int | float) else f"<{type(value).__name__}>"
 
-    return {
-        "version": __version__,
-        "function": "fit",
-        "options": {role: plain(role, value) for role, value in options.items()},
-        "seed": seed,
-        "input_hashes": hashes,
-        "libraries": {name: version(name) for name in ("numba", "numpy")},
-    }
-
-
-def _write(result: Fit, output: PathLike, inputs: tuple[Any, ...], report: bool, threads: int) -> None:
-    with atomic_folder(output, inputs=inputs, marker=MARKER, owned=(REPORT_FILE,)) as folder:
-        write_fit(result, folder)
-        if report:
-            write_report(result, folder / REPORT_FILE, threads=threads)
+    options = {name: plain(name, value) for name, value in given.items() if name not in _NOT_RECORDED}
+    libraries = {name: version(name) for name in ("numba", "numpy")}
+    return describe_origin("fit", options, seed=seed, input_hashes=hashes, libraries=libraries)

@@ -16,7 +16,7 @@ def startup(bench: Bench) -> None:
         "simulate 100 tips of 100 sites, LG+G4": (
             "simulate",
             "lg",
-            "--length",
+            "--sites",
             100,
             "--gamma",
             1,

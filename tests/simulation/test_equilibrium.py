@@ -5,7 +5,7 @@ from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.messages import collect_notices
 from ctmn_phylo.simulation.counts import count_states
-from ctmn_phylo.simulation.equilibrium import Equilibrium, EquilibriumChains, draw_equilibrium, substitution_rate
+from ctmn_phylo.simulation.equilibrium import Equilibrium, EquilibriumChains, draw_equilibrium
 from tests.simulation.theory import SIGNIFICANCE, altered, exact_rate, index_of, p_value, small_network, stationary
 
 
@@ -53,9 +53,11 @@ def test_the_substitution_rate_equals_that_of_the_rate_matrix(acceptance):
     assert 1 not in draw_equilibrium(lacking, 1000, seed=1)[:, 0]
     for network in (full, lacking, altered(full, proposal=full.proposal[0])):
         # 300,000 conditional rates, whose spread is below their mean, give a standard error under 0.2%.
-        assert substitution_rate(network, seed=1) == pytest.approx(exact_rate(network), rel=0.008)
+        assert Equilibrium(network).substitution_rates(seed=1).mean() == pytest.approx(exact_rate(network), rel=0.008)
         independent = altered(network, contacts=None, couplings=None)
-        assert substitution_rate(independent, seed=1) == pytest.approx(exact_rate(independent), rel=1e-12)
+        assert Equilibrium(independent).substitution_rates(seed=1).mean() == pytest.approx(
+            exact_rate(independent), rel=1e-12
+        )
 
 
 def locked_pair(coupling):

@@ -13,12 +13,12 @@ from ctmn_phylo.trees.tree import Tree
 
 
 @st.composite
-def trees(draw, children=st.integers(2, 3), most_inner=5):
+def trees(draw, children=(2, 3), most_inner=5):
     parents, waiting, inner = [], [-1], 0
     while waiting:
         parents.append(waiting.pop())
         if len(parents) == 1 or (inner < most_inner and draw(st.booleans())):
-            waiting += [len(parents) - 1] * draw(children)
+            waiting += [len(parents) - 1] * draw(st.sampled_from(children))
             inner += 1
     lengths = [0.0, *(draw(st.floats(0.1, 2)) for _ in parents[1:])]
     return Tree(np.array(parents), np.array(lengths), [f"n{node}" for node in range(len(parents))])
@@ -38,7 +38,7 @@ def fewest_changes(tree, tips, n_states):
     return min(costs)
 
 
-@given(trees(children=st.just(3), most_inner=8))
+@given(trees(children=[3], most_inner=8))
 def test_central_root_keeps_distances_and_is_nearest_the_tips(tree):
     rooted = root_centrally(tree)
     old = [tree.names.index(name) for name in rooted.names]
@@ -48,7 +48,7 @@ def test_central_root_keeps_distances_and_is_nearest_the_tips(tree):
     assert to_tips[0] == pytest.approx(to_tips.min())
 
 
-@given(trees(children=st.just(2), most_inner=4), st.randoms())
+@given(trees(children=[2], most_inner=4), st.randoms())
 def test_changes_match_enumeration(tree, random):
     tips = np.array([random.randrange(3) for _ in tree.tips])
     assert count_changes(tree, 1 << tips[:, None])[0] == fewest_changes(tree, tips, 3)

@@ -28,7 +28,7 @@ class FieldPrior:
         self._identity = np.eye(mean.shape[1])
         self._start = self._identity / precision
         self._precision: Floats = self._identity * precision
-        self._tightness = np.ones(len(mean))
+        self._tightness: Floats = np.ones(len(mean))
 
     def newton(self, fields: Floats, gradient: Floats, information: Floats) -> tuple[Floats, Floats]:
         """The Newton step on the fields' log-posterior, and one over each field's posterior variance."""

@@ -13,10 +13,12 @@ from ctmn_phylo.learning.tree_em.rounds import Rounds
 from ctmn_phylo.learning.tree_em.settings import Settings
 from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.runtime.arrays import Floats, States
+from ctmn_phylo.runtime.memory import require_memory
 from ctmn_phylo.runtime.messages import Progress, no_progress
 from ctmn_phylo.trees.tree import Tree
 
 INDEPENDENT_SWEEPS, COUPLED_SWEEPS, PREDICTING_SWEEPS, BLOCK_SWEEPS = 8, 10, 3, 4
+_BYTES_PER_COUPLING, _BYTES_PER_CELL = 160, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,9 @@ def fit_on_tree(
     settings : Settings, optional
     """
     settings = settings or Settings()
+    size = _BYTES_PER_COUPLING * start.couplings.size + _BYTES_PER_CELL * observations.codes.size
+    job = f"Fitting {len(start.contacts):,} contacts to {len(observations.codes):,} rows"
+    require_memory(size, job, "Give fewer contacts, or fewer rows.")
     mask = Mask(observations, settings.masked_share, seed)
     trees = [trees] if isinstance(trees, Tree) else trees
     rounds = Rounds(start, trees, observations, mask.hidden, settings, seed, threads)
