@@ -13,10 +13,14 @@ import numpy as np
 
 from ctmn_phylo.runtime.arrays import Floats, Ints, States
 from ctmn_phylo.runtime.jit import kernel, subroutine
+from ctmn_phylo.runtime.prefetch import prefetch
 from ctmn_phylo.runtime.streams import draw_uniform, open_stream
 from ctmn_phylo.simulation.alias import AliasTable, draw_outcome
 from ctmn_phylo.simulation.history import History
 from ctmn_phylo.simulation.links import Links
+
+# Couplings beyond this many outgrow the caches, and are then fetched a few candidates before their turn.
+_CACHED_COUPLINGS, _CANDIDATES_AHEAD = 1_500_000, 6
 
 
 class Moves(NamedTuple):
@@ -55,6 +59,28 @@ def _is_accepted(
 
 
 @subroutine
+def _draw_candidate(moves: Moves, sequence: States, stream: np.uint64) -> tuple[np.uint64, np.uint64, np.uint64, float]:
+    """The advanced stream, a site, the state that it proposes, and the number that decides on acceptance."""
+    stream, site = draw_outcome(moves.sites, np.uint64(0), stream)
+    stream, new = draw_outcome(moves.targets, site * np.uint64(moves.rows_per_site) + np.uint64(sequence[site]), stream)
+    stream, uniform = draw_uniform(stream)
+    return stream, site, new, uniform
+
+
+@subroutine
+def _scout(links: Links, moves: Moves, sequence: States, stream: np.uint64) -> np.uint64:
+    """Prefetch what a coming candidate will read, unless a substitution near it comes first."""
+    stream, site, new, _ = _draw_candidate(moves, sequence, stream)
+    _, n_states, width = links.couplings.shape
+    if new != sequence[site]:
+        for link in range(links.starts[site], links.starts[site + np.uint64(1)]):
+            row = (link * n_states + sequence[links.sites[np.uint64(link)]]) * width
+            prefetch(links.couplings, row + sequence[site])
+            prefetch(links.couplings, row + np.int64(new))
+    return stream
+
+
+@subroutine
 def _copy(source: States, target: States) -> None:
     for site in range(len(target)):
         target[site] = source[site]
@@ -78,6 +104,7 @@ def evolve_nodes(
     the trunk are not simulated again.
     """
     recording, recorded = len(history.node) > 0, 0
+    scouting = links.couplings.size > _CACHED_COUPLINGS
     for row in range(len(nodes)):
         node, sequence = nodes[row], states[row]
         parent = branches.parents[node]
@@ -89,15 +116,17 @@ def evolve_nodes(
 
         # Times have a stream of their own, so that recording them changes no sequence.
         stream, clock = open_stream(key, 2 * node), open_stream(key, 2 * node + 1)
-        substitutions, log_time_left = 0, 0.0
+        substitutions, log_time_left, ahead = 0, 0.0, stream
+        for _ in range(_CANDIDATES_AHEAD if scouting else 0):
+            ahead = _scout(links, moves, sequence, ahead)
         for candidates_left in range(branches.candidates[node], 0, -1):
             if recording:  # The earliest of the remaining uniform points.
                 clock, uniform = draw_uniform(clock)
                 log_time_left += math.log(uniform) / candidates_left
-            stream, site = draw_outcome(moves.sites, np.uint64(0), stream)
+            if scouting:
+                ahead = _scout(links, moves, sequence, ahead)
+            stream, site, new, uniform = _draw_candidate(moves, sequence, stream)
             old = np.uint64(sequence[site])
-            stream, new = draw_outcome(moves.targets, site * np.uint64(moves.rows_per_site) + old, stream)
-            stream, uniform = draw_uniform(stream)
             if new != old and _is_accepted(links, moves.metropolis, sequence, site, new, uniform):
                 sequence[site] = new
                 substitutions += 1

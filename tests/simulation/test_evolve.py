@@ -128,3 +128,11 @@ def test_an_alias_table_holds_its_distribution(weights):
     expected = np.pad(weights, (0, len(kept) - len(weights))) / sum(weights)
     assert held == pytest.approx(expected, abs=1e-13)
     assert not held[expected == 0].any()
+
+
+def test_prefetching_changes_no_sequence():
+    """Contacts without couplings make the tables large enough to be prefetched, and must change nothing."""
+    fields, tree = np.random.default_rng(1).normal(size=(60, 20)), random_tree(20, seed=1)
+    plain, padded = PairwiseNetwork(fields), PairwiseNetwork(fields, np.column_stack(np.triu_indices(60, 1)))
+    first, second = (evolve(network, tree, np.zeros(60, np.uint8), seed=1).states for network in (plain, padded))
+    assert first.any() and (first == second).all()
