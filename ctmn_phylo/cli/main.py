@@ -57,7 +57,9 @@ def main() -> None:
     # Threads are ours to hand out; an idle BLAS pool would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make a few hundred thousand lasting objects; searching those for cycles takes a tenth of a short run.
-    gc.set_threshold(100_000)
+    # A batch runs long, and would only pile up garbage.
+    if "batch" not in sys.argv[1:2]:
+        gc.set_threshold(100_000)
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

@@ -85,7 +85,7 @@ class Rounds:
         self._information = (earlier + information) / 2
         couplings += sampler.coupling_gradient()
         self._fitness.step(Gradient(fields + statistics.field_gradient[:, :q], couplings, earlier))
-        substitutions, exposure = (x[..., :q].astype(float) for x in (statistics.substitutions, statistics.exposure))
+        substitutions, exposure = (x[..., :q].copy() for x in (statistics.substitutions, statistics.exposure))
         self._rates.step(substitutions, exposure, sites=not self._coupled or settings.features is not None)
 
         self.trace.append(float(sampler.substitutions.mean()))
