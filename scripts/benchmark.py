@@ -37,7 +37,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--peer-python", metavar="PATH", help="another interpreter that has peers (piqtree needs 3.12)")
     parser.add_argument("--threads", type=int, default=1, metavar="N", help="for us and for the peers; default: 1")
     parser.add_argument("--families", type=int, metavar="N", help="use only the first N families of each folder")
-    parser.add_argument("--repeats", type=int, default=5, metavar="N", help="short jobs give the median of N runs")
+    parser.add_argument("--repeats", type=int, default=5, metavar="N", help="our jobs give the median of N runs")
     parser.add_argument("--small", action="store_true", help="shrink every job, only to see that the benchmark runs")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):

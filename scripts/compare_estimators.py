@@ -37,6 +37,8 @@ class Trial(NamedTuple):
 
     divergences: tuple[float, float, float]
     """Pseudo-likelihood, and the tree EM on the true tree and on a rebuilt one."""
+    length_ratio: float
+    """The fitted tree's length over the true one's."""
     ancestor_errors: tuple[float, float, float]
     """Ours, ours without couplings, and IQ-TREE's (NaN without it)."""
     confidence: Floats
@@ -96,6 +98,7 @@ def run_trial(sites: int, tips: int, mean_branch: float, seed: int) -> Trial:
 
     return Trial(
         (best_pseudolikelihood(truth.network, simulation.states(), draws), on_true, on_rebuilt),
+        fits[0].tree.length / simulation.tree.length,
         (error(ours.sequences()), error(uncoupled.sequences()), error(peer)),
         ours.posteriors.max(axis=2).ravel(),
         (ours.posteriors.argmax(axis=2) == [encode(real[name]) for name in ours.names]).ravel(),
@@ -103,7 +106,7 @@ def run_trial(sites: int, tips: int, mean_branch: float, seed: int) -> Trial:
 
 
 def print_calibration(trials: list[Trial]) -> None:
-    confidence, correct = (np.concatenate(arrays) for arrays in zip(*(trial[2:] for trial in trials), strict=True))
+    confidence, correct = (np.concatenate(arrays) for arrays in zip(*(trial[-2:] for trial in trials), strict=True))
     print("\nposterior of the best residue | cells | mean posterior | share correct")
     for low, high in itertools.pairwise(CONFIDENCE_BINS):
         if (cells := (low <= confidence) & (confidence < high)).any():
@@ -119,7 +122,9 @@ def main() -> None:
     parser.add_argument("--families", type=int, default=4, help="for each depth")
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
-    print("mean branch | KL: pseudo-likelihood | true tree | rebuilt | wrong ancestors: ours | uncoupled | IQ-TREE")
+    print(
+        "mean branch | KL: pseudo-likelihood | true tree | rebuilt | length | wrong ancestors: ours | uncoupled | IQ-TREE"
+    )
     trials: list[Trial] = []
     with ProcessPoolExecutor(options.workers) as pool:
         for depth, mean_branch in enumerate(options.mean_branches):
@@ -131,6 +136,7 @@ def main() -> None:
                 f"{baseline:.3f}",
                 *(f"{kl:.3f} ({kl / baseline - 1:+.0%})" for kl in on_trees),
             ]
+            cells.append(f"{np.mean([trial.length_ratio for trial in found]):.2f}")
             cells += [f"{error:.2%}" for error in np.mean([trial.ancestor_errors for trial in found], axis=0)]
             print(" | ".join(cells), flush=True)
             trials += found

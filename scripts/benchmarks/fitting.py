@@ -40,7 +40,7 @@ def fit_family(bench: Bench, family: Path, threads: int) -> Cost:
     source = ("--contacts", table) if table.exists() else ("--structure", family / "structure.pdb")
     inputs = (family / "alignment.fasta", "--tree", family / "tree.nwk", *source)
     options = ("-o", "fit", "--seed", 1, "--threads", threads)
-    return bench.once(("fit", family, threads), lambda: bench.ours("fit", *inputs, *options))
+    return bench.once(("fit", family, threads), lambda: bench.repeated(lambda: bench.ours("fit", *inputs, *options)))
 
 
 def _plmc(bench: Bench, family: Path) -> Cost | None:

@@ -18,9 +18,13 @@ def threads(bench: Bench) -> None:
     except Skipped as reason:
         print(f"\nfit was skipped: {reason}")
         return
+    times = []
     for family in families:
         one, two = (fit_family(bench, family, count).seconds for count in (1, 2))
+        times.append((one, two))
         print_row(f"fit {family.name}, whole command", one, two, one / two)
+    one, two = map(sum, zip(*times, strict=True))
+    print_row("all fits", one, two, one / two)
 
 
 def scaling(bench: Bench) -> None:

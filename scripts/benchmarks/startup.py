@@ -61,7 +61,10 @@ def simulate_and_fit(bench: Bench, tips: int, sites: int) -> Cost:
 def _commands(bench: Bench, tips: int, sites: int) -> list[tuple[object, ...]]:
     model, stem, options = bench.model(sites), f"family-{tips}-{sites}", ("--seed", 1, "--threads", bench.threads)
     inputs = (f"{stem}.fasta", "--tree", f"{stem}.tree.nwk", "--contacts", model.with_suffix(".tsv"))
-    return [("simulate", model, "--tips", tips, "-o", inputs[0], *options), ("fit", *inputs, "-o", "fit", *options)]
+    return [
+        ("simulate", model, "--tips", tips, "-o", inputs[0], *options),
+        ("fit", *inputs, "--max-rows", tips, "-o", "fit", *options),
+    ]
 
 
 def _every_kernel(bench: Bench) -> list[tuple[object, ...]]:
