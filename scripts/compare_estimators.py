@@ -122,9 +122,7 @@ def main() -> None:
     parser.add_argument("--families", type=int, default=4, help="for each depth")
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
-    print(
-        "mean branch | KL: pseudo-likelihood | true tree | rebuilt | length | wrong ancestors: ours | uncoupled | IQ-TREE"
-    )
+    print("mean branch | KL: pseudo-likelihood | true tree | rebuilt | length | errors: ours | uncoupled | IQ-TREE")
     trials: list[Trial] = []
     with ProcessPoolExecutor(options.workers) as pool:
         for depth, mean_branch in enumerate(options.mean_branches):
