@@ -13,13 +13,15 @@ from ctmn_phylo.network.pairwise import PairwiseNetwork
 from ctmn_phylo.protein.alphabet import ALLOWED
 from ctmn_phylo.protein.matrices import RateMatrix, proposal_from, scaled_matrix
 from ctmn_phylo.runtime.arrays import Floats, Ints, States
-from ctmn_phylo.runtime.messages import Progress, no_progress
+from ctmn_phylo.runtime.messages import Progress, no_progress, notify
 from ctmn_phylo.trees.tree import Tree
 
 FIELD_PENALTY, FIELD_INERTIA = 0.2, 20.0
 POTENTIAL_PENALTY = 10.0
 RATE_PRIOR, SITE_RATE_PRIOR, PROPOSAL_PRIOR = 1.0, 500.0, 20.0
 TOLERANCE = 0.2
+SATURATION = 1.5
+"""Substitutions per site on the average branch. A tree that says nothing would drive the rate up for ever."""
 # An empirical matrix reflects selection as well as mutation. The fields now take their share, which leaves less.
 STARTING_POWER = 0.7
 _STARTING_RATE = 2.0
@@ -71,12 +73,20 @@ def fit_family(
         site_rate_prior=SITE_RATE_PRIOR,
         proposal_prior=PROPOSAL_PRIOR if recipe.learn_proposal else math.inf,
         power_of=np.log(np.where(matrix.exchangeabilities > 0, matrix.exchangeabilities, 1)) if learns_power else None,
+        most_substitutions=SATURATION * (tree.n_nodes - 1),
         masked_share=recipe.masked_share,
         tolerance=TOLERANCE,
         max_sweeps=recipe.max_sweeps,
     )
     observations = Observations(tree.tips, codes, ALLOWED)
-    return fit_on_tree(start, tree, observations, settings, seed=seed, threads=threads, progress=progress)
+    fitted = fit_on_tree(start, tree, observations, settings, seed=seed, threads=threads, progress=progress)
+    if fitted.substitutions.mean() > 0.9 * settings.most_substitutions:
+        notify(
+            "Neighbours on the tree are hardly more alike than any two rows, so the rate was held at "
+            f"{SATURATION} substitutions per site and branch, and the masked gain means little. "
+            "Check that the tree belongs to this alignment."
+        )
+    return fitted
 
 
 def _starting_proposal(matrix: RateMatrix, pool: Pool | None, recipe: Recipe) -> Floats:

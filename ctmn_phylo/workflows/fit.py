@@ -16,6 +16,7 @@ from ctmn_phylo.formats.text import PathLike, file_digest
 from ctmn_phylo.learning.family import Recipe, fit_family
 from ctmn_phylo.learning.outcomes import Pool
 from ctmn_phylo.learning.screen.ranking import choose_contacts, screen_pairs
+from ctmn_phylo.learning.tree_em.stages import TreeFit
 from ctmn_phylo.network.acceptance import check_acceptance_name
 from ctmn_phylo.protein.model import Model
 from ctmn_phylo.protein.pairs import RankedPairs
@@ -36,6 +37,7 @@ from ctmn_phylo.workflows.report.pages import REPORT_FILE
 
 MAX_ROWS = 2000
 _STORED_PAIRS_PER_SITE = 5
+_SHALLOW = 2.0
 _FAMILY_OPTIONS = ("tree", "structure", "chain", "contacts", "focus", "keep_common")
 _NOT_RECORDED = ("output", "report", "seed", "threads", "progress")
 
@@ -143,8 +145,7 @@ def fit(
             rows.codes, used_tree, pairs, matrix, pooled, recipe, seed=seed, threads=threads, progress=progress
         )
         time_scale = measure_time_scale(Equilibrium(fitted.network, threads))
-        if not fitted.convergence.converged:
-            notify(f"The fit did not converge in {fitted.convergence.sweeps} sweeps. Raise --max-sweeps to go on.")
+        _tell_doubts(fitted, used_tree.length / time_scale)
 
     hashes = family.input_hashes | {role: file_digest(path) for role, path in priors.items() if _is_path(path)}
     model = Model(
@@ -207,6 +208,17 @@ def _settle_contacts(family: Family, ranked: RankedPairs | None, source: str) ->
     chosen = choose_contacts(ranked)
     notify(f"No structure or contacts were given, so the {len(chosen):,} best predicted pairs serve as contacts.")
     return chosen
+
+
+def _tell_doubts(fitted: TreeFit, tree_length: float) -> None:
+    if not fitted.convergence.converged:
+        notify(f"The fit did not converge in {fitted.convergence.sweeps} sweeps. Raise --max-sweeps to go on.")
+    changes = float(fitted.substitutions.mean())
+    if tree_length > _SHALLOW * changes and fitted.substitutions.sum() >= 1:
+        notify(
+            f"The family says little of its equilibrium: the tree holds {changes:.3g} substitutions per site, but has "
+            f"length {tree_length:.3g} in the model's time. Simulate from the inferred root, as --imitate does."
+        )
 
 
 def _best_pairs(ranked: RankedPairs) -> RankedPairs:

@@ -188,3 +188,27 @@ def test_demo_recovers_the_truth(command, tmp_path):
     frequency_r, coupling_r, length_ratio, gain = (float(line.split()[-1]) for line in output.splitlines()[1:])
     assert status == 0 and frequency_r > 0.95 and coupling_r > 0.4 and 0.8 < length_ratio < 1.25 and gain > 0
     assert (tmp_path / "demo" / "fit" / "report.html").exists()
+
+
+def test_an_unrelated_tree_is_noticed_and_cannot_drive_the_rate_up():
+    tree = ctmn_phylo.simulate("lg", sites=1, tips=150, seed=1).tree
+    draws = ctmn_phylo.simulate("lg", sites=20, draws=150, seed=1).sequences().values()
+    chain = [(position, position + 1) for position in range(1, 20)]
+    fitted = ctmn_phylo.fit(dict(zip(tree.tip_names, draws, strict=True)), tree=tree, contacts=chain, seed=1)
+    assert any("tree belongs to this alignment" in notice for notice in fitted.notices)
+    assert fitted.model.substitutions.mean() < 1.6 * (tree.n_nodes - 1)
+
+
+def test_the_centre_of_a_star_is_found():
+    simulation = ctmn_phylo.simulate(
+        ctmn_phylo.random_model(30, seed=1), tips=500, shape="star", mean_branch=0.3, seed=1
+    )
+    fitted = ctmn_phylo.fit(simulation.sequences(), tree=simulation.tree, independent=True, seed=1)
+    np.testing.assert_array_equal(fitted.root, simulation.states(ancestors=True)[0])
+
+
+@pytest.mark.parametrize(("mean_branch", "warned"), [(0.001, True), (0.2, False)])
+def test_a_shallow_family_is_told_that_its_time_scale_is_doubtful(mean_branch, warned):
+    simulation = ctmn_phylo.simulate(ctmn_phylo.random_model(30, seed=1), tips=300, mean_branch=mean_branch, seed=1)
+    fitted = ctmn_phylo.fit(simulation.sequences(), tree=simulation.tree, independent=True, seed=1)
+    assert any("says little of its equilibrium" in notice for notice in fitted.notices) == warned

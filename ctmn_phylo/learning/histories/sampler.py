@@ -60,6 +60,9 @@ class HistorySampler:
         threads: int = 1,
     ) -> None:
         self.line = lay_out(trees)
+        # A tip with no grid point above it fixes its parent's state, which at a polytomy would hardly change again.
+        most_children = np.bincount(self.line.parents + 1)[1:].max(initial=3)
+        self._points_above_new = _POINTS_ABOVE_NEW_OBSERVATION + 2 * np.log(most_children / 3)
         self.sweeps = 0
         self._observations, self._seed, self._threads = observations, seed, threads
         self._root_at_equilibrium = root_at_equilibrium
@@ -102,7 +105,7 @@ class HistorySampler:
         # A grid explains the observations once it holds a history that does. Until then it must be dense above them.
         for attempt in range(_ATTEMPTS):
             if attempt or not self._explains_observations:
-                least_points[is_informative] = _POINTS_ABOVE_NEW_OBSERVATION * 2**attempt
+                least_points[is_informative] = self._points_above_new * 2**attempt
             evidence = Evidence(self._codes, self._allowed, least_points, self._explains_observations)
             self._make_room(rates, evidence, attempt)
             visit, failed = self._visitor(rates, evidence, attempt, posteriors)

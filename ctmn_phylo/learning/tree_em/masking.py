@@ -23,7 +23,7 @@ class Mask:
         self._starts = np.searchsorted(sites, np.arange(self.hidden.shape[1] + 1))
         self._nodes, self._truth = observations.nodes[rows], observations.codes[rows, sites]
         self._sums = np.zeros(len(rows))
-        self._results: list[Floats] = []
+        self._results: dict[str, Floats] = {}
 
     def __bool__(self) -> bool:
         return len(self._truth) > 0
@@ -34,16 +34,16 @@ class Mask:
         truth = self._truth[cells]
         self._sums[cells] += posterior(self._nodes[cells])[np.arange(len(truth)), truth]
 
-    def close_stage(self, sweeps: int) -> None:
-        """Average the predictions since the last stage."""
-        self._results.append(np.log(np.maximum(self._sums / sweeps, _LEAST_PROBABILITY)))
+    def close_stage(self, stage: str, sweeps: int) -> None:
+        """Average the predictions since the last call. A stage that is repeated replaces its earlier result."""
+        self._results[stage] = np.log(np.maximum(self._sums / sweeps, _LEAST_PROBABILITY))
         self._sums[:] = 0
 
     def check(self) -> MaskedCheck | None:
         """The first stage is taken to be without couplings, and the second, if any, with them."""
         if not self._results:
             return None
-        independent, *coupled = self._results
+        independent, *coupled = self._results.values()
         if not coupled:
             return MaskedCheck(len(independent), float(independent.mean()))
         error = (coupled[0] - independent).std(ddof=1) / np.sqrt(len(independent))

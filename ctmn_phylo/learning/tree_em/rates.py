@@ -36,7 +36,9 @@ class ProposalRates:
         (overall, by_site, by_entry, power), settings = self.values, self._settings
         if np.isfinite(settings.rate_prior):
             change = _change(overall, substitutions.sum(), exposure.sum(), settings.rate_prior)
-            overall = overall * change * np.clip(change, 1 / _LARGEST_EXTRA, _LARGEST_EXTRA) ** _EXTRA_STEP
+            room = settings.most_substitutions * len(by_site) / (substitutions.sum() + _DAMPING)
+            extra = np.clip(change, 1 / _LARGEST_EXTRA, _LARGEST_EXTRA) ** _EXTRA_STEP
+            overall = overall * np.minimum(change * extra, room)
             exposure = exposure * change
         if sites and np.isfinite(settings.site_rate_prior):
             change = _change(

@@ -47,6 +47,8 @@ class Settings:
         proposal matrix. Infinity holds those rates; 0 frees them.
     power_of : (states, states) array, optional
         Logarithms of symmetric factors. If the entries are held, a learned power of these multiplies them.
+    most_substitutions : float
+        Per site on the whole tree; the overall rate rises no further than gives this many.
     masked_share : float
         Of the cells, hidden at first to check the fit.
     tolerance : float
@@ -67,6 +69,7 @@ class Settings:
     site_rate_prior: float = math.inf
     proposal_prior: float = math.inf
     power_of: Floats | None = None
+    most_substitutions: float = math.inf
     masked_share: float = 0.0
     tolerance: float = 0.1
     max_sweeps: int = 200

@@ -18,6 +18,7 @@ from ctmn_phylo.runtime.messages import Progress, no_progress
 from ctmn_phylo.trees.tree import Tree
 
 INDEPENDENT_SWEEPS, COUPLED_SWEEPS, PREDICTING_SWEEPS, BLOCK_SWEEPS = 8, 10, 3, 4
+_CLIMBING, _MOST_REPEATS = 1.05, 5
 _BYTES_PER_COUPLING, _BYTES_PER_CELL = 160, 20
 
 
@@ -74,7 +75,11 @@ def fit_on_tree(
     trees = [trees] if isinstance(trees, Tree) else trees
     rounds = Rounds(start, trees, observations, mask.hidden, settings, seed, threads)
     if settings.features is None:
-        _approach(rounds, INDEPENDENT_SWEEPS, mask, "Fitting independent sites", progress)
+        # Rates that are still climbing would improve in the next stage, and couplings would get the credit.
+        for _ in range(_MOST_REPEATS):
+            _approach(rounds, INDEPENDENT_SWEEPS, mask, "Fitting independent sites", progress)
+            if rounds.trace[-1] <= _CLIMBING * rounds.trace[-4] + 1:
+                break
         if len(start.contacts):
             rounds.add_couplings()
     if len(start.contacts) or settings.features is not None:
@@ -102,7 +107,7 @@ def _approach(rounds: Rounds, sweeps: int, mask: Mask, stage: str, progress: Pro
         rounds.advance(mask.predict if mask and done > sweeps - PREDICTING_SWEEPS else None)
         progress(stage, done, sweeps)
     if mask:
-        mask.close_stage(PREDICTING_SWEEPS)
+        mask.close_stage(stage, PREDICTING_SWEEPS)
 
 
 def _settle(rounds: Rounds, settings: Settings, progress: Progress) -> tuple[Iterate, list[tuple[int, float]]]:
