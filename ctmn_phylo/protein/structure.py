@@ -113,7 +113,7 @@ def relative_accessibility(chain: Chain) -> Floats:
 
 def accessible_areas(centres: Floats, radii: Floats) -> Floats:
     """The area of each sphere that lies in no other, by Shrake and Rupley's count of points."""
-    pairs = close_pairs(centres, 2 * radii.max())
+    pairs = close_pairs(centres, 2 * float(radii.max()))
     pairs = np.concatenate([pairs, pairs[:, ::-1]])
     own, other = pairs[np.argsort(pairs[:, 0])].T
     directions = _sphere_points(_SPHERE_POINTS).T

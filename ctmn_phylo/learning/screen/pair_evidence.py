@@ -47,13 +47,13 @@ def measure_pairs(codes: States, *, threads: int = 1, progress: Progress = no_pr
     strength = np.zeros_like(norms)
     varies = np.count_nonzero(regressions.frequencies, axis=1) > 1
     if varies.sum() > 1:
-        strength[np.ix_(varies, varies)] = _strength(norms[np.ix_(varies, varies)], weights.sum())
+        strength[np.ix_(varies, varies)] = _strength(norms[np.ix_(varies, varies)], float(weights.sum()))
     attraction *= np.outer(varies, varies)
     profile = regressions.profile
     hydropathy, entropy = (profile * _HYDROPATHY).sum(axis=1), -(profile * np.log(profile)).sum(axis=1)
     return PairEvidence(
         strength=strength,
-        attraction=attraction / max(attraction.std(), _ROUNDING),
+        attraction=attraction / max(float(attraction.std()), _ROUNDING),
         hydropathy=hydropathy - hydropathy.mean(),
         entropy=entropy - entropy.mean(),
         effective_rows=float(weights.sum()),

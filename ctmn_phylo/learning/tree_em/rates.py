@@ -35,7 +35,7 @@ class ProposalRates:
         """Move toward rates that expect as many substitutions as were drawn; both are (sites, states, states)."""
         (overall, by_site, by_entry, power), settings = self.values, self._settings
         if np.isfinite(settings.rate_prior):
-            change = _change(overall, substitutions.sum(), exposure.sum(), settings.rate_prior)
+            change = _change(overall, np.array(substitutions.sum()), np.array(exposure.sum()), settings.rate_prior)
             room = settings.most_substitutions * len(by_site) / (substitutions.sum() + _DAMPING)
             extra = np.clip(change, 1 / _LARGEST_EXTRA, _LARGEST_EXTRA) ** _EXTRA_STEP
             overall = overall * np.minimum(change * extra, room)

@@ -138,7 +138,8 @@ def _has_side_chains(chain: Chain) -> bool:
 def _notify_of_quality(chain: Chain, source: str) -> None:
     if chain.lacks_beta.any():
         burial = "" if _has_side_chains(chain) else ", and burial is not measured"
-        notify(f"{source}: Cα stands in for the missing Cβ of {counted(chain.lacks_beta.sum(), 'residue')}{burial}.")
+        residues = counted(int(chain.lacks_beta.sum()), "residue")
+        notify(f"{source}: Cα stands in for the missing Cβ of {residues}{burial}.")
     if chain.confidence is not None and (unsure := int((chain.confidence < CONFIDENT).sum())):
         notify(
             f"{source} is a prediction, with pLDDT below {CONFIDENT:g} at {counted(unsure, 'residue')}; "

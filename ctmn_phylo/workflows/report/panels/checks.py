@@ -37,7 +37,7 @@ def realism(measured: Realism) -> Panel:
 
 
 def _agreement(title: str, r: float, family: Floats, simulated: Floats) -> Chart:
-    low, high = float(min(family.min(), simulated.min(), 0)), float(max(family.max(), simulated.max()))
+    low, high = min(float(family.min()), float(simulated.min()), 0.0), float(np.maximum(family.max(), simulated.max()))
     x, y = (number_axis(label, low, high) for label in ("Family", "Simulated"))
     across, up, counts = _merge_points(x, family.ravel(), simulated.ravel())
     crowding, ends = np.log10(counts), np.array([x.start, x.stop])
@@ -62,7 +62,8 @@ def _merge_points(axis: Axis, x: Floats, y: Floats) -> tuple[Floats, Floats, Flo
 
 
 def _distances(family: Floats, simulated: Floats) -> Chart:
-    x = number_axis("Share of residues that differ", 0, min(1, 1.1 * max(family.max(), simulated.max())), grid=False)
+    furthest = float(np.maximum(family.max(), simulated.max()))
+    x = number_axis("Share of residues that differ", 0, min(1, 1.1 * furthest), grid=False)
     edges = np.linspace(x.start, x.stop, _DISTANCE_BINS + 1)
     real, made = (100 * np.histogram(values, edges)[0] / len(values) for values in (family, simulated))
     outline = np.concatenate(([0], made.repeat(2), [0]))

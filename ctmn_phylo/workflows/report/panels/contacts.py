@@ -27,7 +27,7 @@ _STRENGTH = "Coupling strength"
 def contact_map(model: Model) -> Panel:
     """Every contact, coloured by the strength of its coupling."""
     contacts, strengths = model.network.contacts, coupling_strengths(model.network.couplings)
-    scale = Scale(_STRENGTH, 0, number_axis("", 0, strengths.max(), count=10).stop, RISING)
+    scale = Scale(_STRENGTH, 0, number_axis("", 0, float(strengths.max()), count=10).stop, RISING)
     marks = [_cells(model, contacts[chosen], colour) for colour, chosen in scale.groups(strengths)]
     readout = _pair_readout(model, contacts, [f"strength {strength:.2f}" for strength in strengths.tolist()])
     caption = (
@@ -88,7 +88,7 @@ def strongest_pairs(model: Model, count: int = STRONGEST_PAIRS) -> Panel:
     favoured = [(row, _favoured(block, model.alphabet)) for row, block in enumerate(network.couplings[best])]
     chart = Chart(
         "Pairs, and the residues they favour",
-        number_axis(_STRENGTH, 0, strengths.max(), count=4),
+        number_axis(_STRENGTH, 0, float(strengths.max()), count=4),
         Axis("", len(best) - 0.4, -0.6, pairs, favoured),
         [Boxes(np.zeros(len(best)), strengths[best], rows + 0.3, rows - 0.3, BLUE)],
         width=260,

@@ -80,7 +80,7 @@ def conservation(fit: Fit) -> Panel:
     tracks = [_track(model, "Conservation", most_bits, bits, SOFT_BLUE, "{:.2f} bits")]
     caption = "Conservation is the information in a column of the fitted rows, gaps aside; 4.3 bits is invariant."
     if model.substitutions is not None:
-        axis = number_axis("Count", 0, model.substitutions.max(), count=4)
+        axis = number_axis("Count", 0, float(model.substitutions.max()), count=4)
         tracks.append(_track(model, "Substitutions", axis, model.substitutions, SOFT_ORANGE, "{:,.1f} substitutions"))
         caption += " Substitutions are the number expected on the whole tree, given the alignment."
     if model.accessibility is not None:
