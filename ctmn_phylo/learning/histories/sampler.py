@@ -25,6 +25,7 @@ from ctmn_phylo.runtime.errors import InputError
 from ctmn_phylo.runtime.memory import require_memory
 from ctmn_phylo.runtime.seeds import stream_key
 from ctmn_phylo.runtime.simd import aligned_zeros, lanes_for, padded
+from ctmn_phylo.simulation.links import Links, lay_out_links
 from ctmn_phylo.trees.tree import Tree
 
 PosteriorSink = Callable[[int, Callable[[Ints], Floats]], None]
@@ -77,6 +78,7 @@ class HistorySampler:
         n_accepted, n_proposals = np.zeros((2, n_sites), np.int64)
         self._history = History(np.empty((n_sites, 0), PROPOSAL), n_accepted, n_proposals, np.zeros_like(self._codes))
         self._contacts: Ints | None = None
+        self._links: Links | None = None
         self._workspaces: list[Workspace] = []
 
     @property
@@ -125,15 +127,14 @@ class HistorySampler:
         links, q = network.neighbours, self._n_states
         if self._contacts is None or not np.array_equal(self._contacts, network.contacts):
             self._prepare_for_contacts(network)
-        self._couplings[self._first_links, :, :q] = network.couplings.transpose(0, 2, 1)
-        self._couplings[self._second_links, :, :q] = network.couplings
+        self._links = lay_out_links(network, reuse=self._links)
         proposals = network.proposal_rates()
         return Rates(
             link_starts=links.starts,
             link_sites=links.sites,
             fields=padded(np.maximum(network.fields, -1e4), fill=-1e4),
-            couplings=self._couplings,
-            factors=np.exp(self._couplings, out=self._factors),
+            couplings=self._links.couplings,
+            factors=np.exp(self._links.couplings, out=self._factors),
             proposals=padded(proposals),
             bounds=np.maximum(_headroom(network) * proposals.sum(axis=2).max(axis=1), 1e-30),
             present=padded(np.isfinite(network.fields)),
@@ -154,9 +155,9 @@ class HistorySampler:
 
     def _prepare_for_contacts(self, network: PairwiseNetwork) -> None:
         links, n_sites, q, width = network.neighbours, network.n_sites, self._n_states, self._allowed.shape[1]
-        self._contacts, self._schedule = network.contacts, Schedule(links)
+        self._contacts, self._links, self._schedule = network.contacts, None, Schedule(links)
         self._second_links, self._first_links = np.lexsort((links.contacts, links.is_first)).reshape(2, -1)
-        self._couplings, self._factors, link_gradient = (aligned_zeros(len(links.sites), q, width) for _ in range(3))
+        self._factors, link_gradient = (aligned_zeros(len(links.sites), q, width) for _ in range(2))
         by_site = (aligned_zeros(n_sites, *shape, width) for shape in ((), (q,), (q,)))
         self._statistics = Statistics(aligned_zeros(n_sites, width), link_gradient, *by_site)
 
